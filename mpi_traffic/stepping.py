@@ -1,0 +1,68 @@
+"""What the time loop asks of a solver, and what all solvers share."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Reals
+
+
+class Slab(NamedTuple):
+    """This rank's rows of an array that is spread over the ranks."""
+
+    rows: NDArray
+    start: int
+    total: int
+
+
+@dataclass
+class State:
+    """All that a solver needs to go on, in a form that does not depend on the ranks."""
+
+    counters: dict[str, Any]
+    arrays: dict[str, Slab] = field(default_factory=dict)
+
+
+class Saved(NamedTuple):
+    """A stored State: `read(name, slab)` fills the slab's rows."""
+
+    counters: dict[str, Any]
+    read: Callable[[str, Slab], None]
+
+
+class Solver(Protocol):
+    """Every method is collective."""
+
+    time: float
+
+    def step(self, until: float) -> None:
+        """Take one step, shortened if need be to land on `until`."""
+
+    def profiles(self) -> dict[str, Reals]:
+        """The fields on the whole road, on every rank."""
+
+    def state(self) -> State: ...
+
+
+def next_step(now: float, until: float, longest: float) -> tuple[float, float]:
+    """(Δt, the time after it). Rounding in the sum of many steps does not add a tiny last one."""
+    if until - now <= longest * (1 + 1e-6):
+        return until - now, until
+    return longest, now + longest
+
+
+class Stopwatch:
+    """Wall time by phase. `lap` books the time since the last lap."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._last = time.perf_counter()
+
+    def lap(self, phase: str) -> None:
+        now = time.perf_counter()
+        self.seconds[phase] += now - self._last
+        self._last = now
