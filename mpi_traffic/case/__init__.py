@@ -1,0 +1,1 @@
+"""TOML, formulas and profiles in; one validated, frozen Case out."""

@@ -1,0 +1,190 @@
+"""One run, fully resolved, and the numbers and formulas that follow from it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case import tables, values
+from mpi_traffic.case.document import Document
+from mpi_traffic.case.formula import Formula, parse_formula
+from mpi_traffic.case.grid import TOLERANCE, Grid
+from mpi_traffic.case.initial import Slices, slice_road
+from mpi_traffic.case.profile import Profile
+from mpi_traffic.models import state
+from mpi_traffic.models.kernel import SHAPES, LookAhead
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
+from mpi_traffic.models.rules import RULES, custom
+from mpi_traffic.models.rules.rule import Interaction, Rule
+
+
+@dataclass(frozen=True)
+class Case:
+    """Make one with `load_case`. The tables are those of the case file, with defaults filled in."""
+
+    name: str
+    model: tables.Model
+    kernel: tables.Kernel
+    road: tables.Road
+    initial: tables.Initial
+    particles: tables.Particles | None
+    macro: tuple[tables.Macro, ...]
+    time: tables.Time
+    output: tables.Output
+    checkpoint: tables.Checkpoint
+    # The case as it was written, so that defaults follow when one of its keys is changed.
+    document: Document = field(compare=False, repr=False)
+    directory: Path = field(compare=False, repr=False)
+    profile: Profile | None = field(default=None, compare=False, repr=False)
+    user_rule: Interaction | None = field(default=None, repr=False)
+
+    def to_dict(self) -> Document:
+        """Every key with its value, as `load_case` takes them."""
+        document: Document = {"macro": [tables.as_dict(macro) for macro in self.macro]}
+        for name in tables.TABLES:
+            if name != "macro" and getattr(self, name):
+                document[name] = tables.as_dict(getattr(self, name))
+        return document
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps(self.to_dict())
+
+    @cached_property
+    def identity(self) -> dict[str, Any]:
+        """By dotted key, all that decides the numbers of a run up to any given time."""
+        document = self.to_dict()
+        del document["time"], document["checkpoint"], document["output"]["file"]
+        keys = {"macro": [macro.name for macro in self.macro]}
+        document |= {f"macro.{macro['name']}": macro for macro in document.pop("macro")}
+        for name, table in document.items():
+            keys |= {f"{name}.{key}": value for key, value in table.items()}
+        extras = {
+            "initial.file": self.profile and self.profile.fingerprint,
+            "rule": self.user_rule and custom.fingerprint(self.user_rule),
+        }
+        return json.loads(json.dumps(keys | {k: v for k, v in extras.items() if v}))
+
+    # The model
+
+    @property
+    def rule(self) -> Rule:
+        return RULES[_given(self.model.kind, "model.kind", "the particles need")]
+
+    @property
+    def parameter(self) -> float:
+        """The rule's a or λ."""
+        name = self.rule.parameter
+        value = tables.as_dict(self.model).get(name)
+        return _given(value, f"model.{name}", f"{self.model.kind} needs")
+
+    @property
+    def state(self) -> str:
+        """What a vehicle carries: "speed" or "headway"."""
+        if self.model.kind:
+            return self.rule.state
+        states = {getattr(LAWS[macro.model], "state", None) for macro in self.macro}
+        return "headway" if "headway" in states or self.initial.headway is not None else "speed"
+
+    @cached_property
+    def speed_formula(self) -> Formula:
+        """V as it was given."""
+        variable = "s" if self.state == "headway" else "rho"
+        return _formula("model.speed", self.model.speed, (variable,))
+
+    @cached_property
+    def state_functions(self) -> dict[str, Formula | Callable[[float], float]]:
+        """What compiled code knows as physics.V, physics.speed and physics.psi."""
+        if self.state == "speed":
+            return {"V": self.speed_formula.clipped(), "speed": state.own_speed}
+        psi = _formula("model.psi", self.model.psi, ("s", "lam"))
+        return {"V": self.speed_formula.clipped(), "speed": state.speed_at_headway, "psi": psi}
+
+    @cached_property
+    def look_ahead(self) -> LookAhead:
+        eta = _given(self.kernel.eta, "kernel.eta", "this case needs")
+        text = SHAPES.get(self.kernel.shape, self.kernel.shape)
+        return LookAhead(_formula("kernel.shape", text, ("y", "eta")), eta)
+
+    def scalar_formulas(self, macro: tables.Macro) -> tuple[Formula, Formula]:
+        """g and V of a first-order model, in rho."""
+        law = LAWS[macro.model]
+        assert isinstance(law, ScalarLaw)
+        numbers = {name: getattr(macro, name) for name in law.options if name != "g"}
+        meanings = {"v": self.speed_formula.clipped(), **numbers}
+        g, speed = (
+            parse_formula(text, ("rho", *meanings)).substitute(**meanings)
+            for text in (law.g, law.speed)
+        )
+        return _formula("macro.g", macro.g, ("rho",)) if macro.g else g, speed
+
+    def pressure_slope(self, macro: tables.Macro) -> float:
+        """c in the pressure cρ of a second-order model."""
+        law = LAWS[macro.model]
+        assert isinstance(law, ArzLaw)
+        if isinstance(macro.pressure, float):
+            return macro.pressure
+        user = f'{macro.model} with pressure = "{macro.pressure}" needs'
+        slope = self.look_ahead.first_moment / 2
+        if law.slope_has_lambda:
+            slope *= _given(self.model.lam, "model.lambda", user)
+        if macro.pressure == "scaled":
+            slope /= _given(self.model.epsilon, "model.epsilon", user)
+        return slope
+
+    # The road
+
+    def grid(self, dx: float | None) -> Grid:
+        return Grid.covering(self.road.start, self.road.end, dx or math.inf)
+
+    @cached_property
+    def particle_grid(self) -> Grid:
+        assert self.particles
+        return self.grid(self.particles.dx)
+
+    @cached_property
+    def output_grid(self) -> Grid:
+        return self.grid(self.output.dx)
+
+    def initial_slices(self, grid: Grid) -> Slices:
+        return slice_road(self.initial, self.profile, self.state, grid)
+
+    @cached_property
+    def initial_data(self) -> Slices:
+        """The initial data, cut only where they vary."""
+        return self.initial_slices(self.grid(None))
+
+    @property
+    def mass(self) -> float:
+        return float(self.initial_data.mass.sum())
+
+    @property
+    def vehicle_mass(self) -> float:
+        assert self.particles
+        return self.mass / self.particles.count
+
+    def output_times(self, after: float = -1.0) -> Reals:
+        """Multiples of output.every, and the end. Rounded, so that 3 × 0.1 is the 0.3 of a user."""
+        every, end = self.output.every or math.inf, self.time.end
+        count = math.ceil(end / every * (1 - TOLERANCE))
+        times = np.array([*(float(f"{k * every:.13g}") for k in range(count)), end])
+        return times[times > after * (1 + TOLERANCE)]
+
+
+def _given(value: Any, key: str, user: str) -> Any:
+    if value is None:
+        raise tables.missing(key, f", and {user} it")
+    return value
+
+
+def _formula(key: str, text: str | None, variables: tuple[str, ...]) -> Formula:
+    return values.read(key, text, lambda text: parse_formula(text, variables))

@@ -1,0 +1,196 @@
+"""What must hold between the keys of a case, and for the values that its formulas take."""
+
+import itertools
+
+import numpy as np
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case import limits, tables
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.formula import Formula
+from mpi_traffic.case.grid import TOLERANCE
+from mpi_traffic.case.initial import is_piecewise_constant
+from mpi_traffic.case.values import refusal
+from mpi_traffic.errors import InputError
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ScalarLaw
+
+ROUND_OFF = 1e-12
+SAMPLES = 4097
+
+
+def check(case: Case) -> None:
+    if not case.particles and not case.macro:
+        raise InputError("the case has nothing to solve; add [particles] or a [[macro]] table")
+    _check_sizes(case)
+    _check_initial_keys(case)
+    _check_initial_values(case)
+    _check_model(case)
+    if case.kernel.eta:
+        _check_kernel(case)
+    if case.particles:
+        _check_particles(case, case.particles)
+    for macro in case.macro:
+        _check_macro(case, macro)
+
+
+def check_road(road: tables.Road) -> None:
+    if not 1e-6 * max(abs(road.start), 1e-90) < road.length < 1e100:
+        raise refusal("road.end", road.end, f"is not clear of road.start = {road.start}; raise it")
+
+
+def _check_sizes(case: Case) -> None:
+    length, output = case.road.length, case.output
+    widths = [("output.dx", output.dx), *(("macro.dx", macro.dx) for macro in case.macro)]
+    if case.particles:
+        given = "dx" in case.document["particles"]
+        widths.append(("particles.dx" if given else "Δx from kernel.eta", case.particles.dx))
+    for key, dx in widths:
+        if dx and length / dx > limits.CELLS * (1 + TOLERANCE):
+            remedy = f"make it at least {length / limits.CELLS:g}"
+            raise refusal(key, dx, f"makes more than {limits.CELLS:,} cells; {remedy}")
+    if output.every and case.time.end / output.every > limits.SNAPSHOTS * (1 + TOLERANCE):
+        remedy = f"make it at least {case.time.end / limits.SNAPSHOTS:g}"
+        complaint = f"makes more than {limits.SNAPSHOTS:,} snapshots; {remedy}"
+        raise refusal("output.every", output.every, complaint)
+    if output.speed_bins and not case.particles:
+        raise refusal("output.speed_bins", output.speed_bins, "needs [particles]; remove it")
+    if (output.speed_bins or 0) * case.output_grid.cells > limits.DISTRIBUTION_BINS:
+        complaint = f"makes more than {limits.DISTRIBUTION_BINS:,} bins in x and v; lower it"
+        raise refusal("output.speed_bins", output.speed_bins, complaint)
+
+
+def _check_initial_keys(case: Case) -> None:
+    initial, road = tables.as_dict(case.initial), case.road
+    measured = case.profile.columns if case.profile else {}
+    other = "headway" if case.state == "speed" else "speed"
+    for key in (other, f"{other}_scale"):
+        if key in initial:
+            remedy = f"give initial.{key.replace(other, case.state)} instead"
+            raise refusal(f"initial.{key}", initial[key], f"is not used by this model; {remedy}")
+    needs_state = case.particles or any(hasattr(LAWS[macro.model], "state") for macro in case.macro)
+    for key in ("density", case.state):
+        if key in initial and key in measured:
+            raise refusal(f"initial.{key}", initial[key], "is also in initial.file; keep one")
+        if key not in initial and key not in measured and (needs_state or key == "density"):
+            reason = f", and {case.initial.file} has no such column" if measured else ""
+            raise tables.missing(f"initial.{key}", reason)
+        if f"{key}_scale" in initial and not measured:
+            complaint = "applies only to initial.file; remove it"
+            raise refusal(f"initial.{key}_scale", initial[f"{key}_scale"], complaint)
+    breaks = case.initial.breaks
+    if any(a >= b for a, b in itertools.pairwise([road.start, *breaks, road.end])):
+        remedy = f"list them in rising order, strictly between {road.start} and {road.end}"
+        raise refusal("initial.breaks", list(breaks), f"do not cut the road; {remedy}")
+    for key in ("density", case.state, "spread"):
+        if isinstance(initial.get(key), tuple) and len(initial[key]) != len(breaks) + 1:
+            complaint = (
+                f"has {len(initial[key])} values, but initial.breaks = {list(breaks)} makes "
+                f"{len(breaks) + 1} pieces; give one value per piece"
+            )
+            raise refusal(f"initial.{key}", list(initial[key]), complaint)
+
+
+def _check_initial_values(case: Case) -> None:
+    data, state = case.initial_data, case.state
+    x, top = 0.5 * (data.edges[:-1] + data.edges[1:]), 1.0 if state == "speed" else np.inf
+    for key, field, highest in (
+        ("density", data.density, np.inf),
+        (state, data.state, top),
+        ("spread", data.spread, np.inf),
+    ):
+        _require_within(f"initial.{key}", getattr(case.initial, key), field, highest, "x", x)
+    for sign in (-1, 1):
+        reached = np.where(data.density > 0, data.state + sign * data.spread, 0)
+        _require_within(
+            "initial.spread", case.initial.spread, reached, top, "x", x, f"a {state} of "
+        )
+    if not case.mass > 1e-100:
+        given = case.initial.density if case.initial.file is None else case.initial.file
+        raise refusal("initial.density", given, "leaves the road empty; make it positive somewhere")
+
+
+def _check_model(case: Case) -> None:
+    model = case.model
+    if model.psi and case.state != "headway":
+        raise refusal("model.psi", model.psi, "is only used by the headway model; remove it")
+    points = _expected_range(case)
+    (variable,) = case.speed_formula.variables
+    _require_within("model.speed", model.speed, case.speed_formula.at(points), 1, variable, points)
+    psi = case.state_functions.get("psi")
+    if isinstance(psi, Formula) and model.lam:
+        _require_within("model.psi", model.psi, psi.at(points, model.lam), np.inf, "s", points)
+
+
+def _expected_range(case: Case) -> Reals:
+    """From 0 to the largest initial density or headway: where V and Ψ must be in range."""
+    data = case.initial_data
+    top = (data.state + data.spread).max() if case.state == "headway" else data.density.max()
+    return np.linspace(0, top, SAMPLES)
+
+
+def _check_kernel(case: Case) -> None:
+    kernel, length = case.look_ahead, case.road.length
+    if kernel.eta > length:
+        raise refusal("kernel.eta", kernel.eta, f"exceeds the road; make it at most {length:g}")
+    y = kernel.samples
+    _require_within("kernel.shape", case.kernel.shape, kernel.at(y), np.inf, "y", y)
+    if not (kernel.highest > 0 and kernel.first_moment > 0):
+        complaint = "is zero all over [0, eta]; make it positive somewhere"
+        raise refusal("kernel.shape", case.kernel.shape, complaint)
+
+
+def _check_particles(case: Case, particles: tables.Particles) -> None:
+    rule, eta = case.rule, case.look_ahead.eta
+    if case.parameter > rule.largest_parameter:
+        complaint = (
+            f"is too large for {case.model.kind}; make it at most {rule.largest_parameter:g}"
+        )
+        raise refusal(f"model.{rule.parameter}", case.parameter, complaint)
+    if case.model.epsilon is None:
+        raise tables.missing("model.epsilon", ", and the particles need it")
+    if particles.sampling == "cell" and particles.dx:
+        excess = particles.dx / eta - 1
+        if excess > TOLERANCE or (rule.own_cell and excess < -TOLERANCE):
+            relation = "equal to" if rule.own_cell else "at most"
+            complaint = f"must be {relation} kernel.eta = {eta:g} in cell sampling; leave it out"
+            raise refusal("particles.dx", particles.dx, complaint)
+
+
+def _check_macro(case: Case, macro: tables.Macro) -> None:
+    law = LAWS[macro.model]
+    if [other.name for other in case.macro].count(macro.name) > 1:
+        raise refusal("macro.name", macro.name, "is used twice; give each [[macro]] its own name")
+    if macro.scheme not in law.schemes:
+        complaint = f"is not available for {macro.model}; use {' or '.join(law.schemes)}"
+        raise refusal("macro.scheme", macro.scheme, complaint)
+    if macro.scheme == "exact" and not is_piecewise_constant(case.initial):
+        raise refusal("macro.scheme", "exact", "needs piecewise constant initial data; use muscl")
+    if getattr(law, "state", "speed") != case.state:
+        complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
+        raise refusal("macro.model", macro.model, complaint)
+    if law.looks_ahead and not case.kernel.eta:
+        raise tables.missing("kernel.eta", f", and {macro.model} needs it")
+    points = _expected_range(case)
+    if isinstance(law, ScalarLaw):
+        g = case.scalar_formulas(macro)[0].at(points)
+        key, given = ("macro.g", macro.g) if "g" in law.options else ("macro.model", macro.model)
+        _require_within(key, given, g, np.inf, "rho", points, "a flux g of ")
+        if g[0] > 0:
+            raise refusal(key, given, "moves vehicles on an empty road; make g(0) = 0")
+        return
+    case.pressure_slope(macro)
+    if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
+        complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
+        raise refusal("model.speed", case.model.speed, complaint)
+
+
+def _require_within(
+    key: str, given: object, found: Reals, top: float, variable: str, points: Reals, what: str = ""
+) -> None:
+    wrong = ~(np.isfinite(found) & (found >= -ROUND_OFF) & (found <= min(top + ROUND_OFF, 1e100)))
+    if wrong.any():
+        at = int(np.argmax(np.where(wrong, np.abs(np.nan_to_num(found)), -1)))
+        allowed = "finite and not negative" if top == np.inf else f"within [0, {top:g}]"
+        complaint = f"gives {what}{found[at]:g} at {variable} = {points[at]:g}; keep it {allowed}"
+        raise refusal(key, list(given) if isinstance(given, tuple) else given, complaint)

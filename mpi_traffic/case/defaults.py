@@ -1,0 +1,55 @@
+"""The defaults that depend on other keys."""
+
+from dataclasses import replace
+
+from mpi_traffic.case import tables, values
+from mpi_traffic.case.case import Case
+from mpi_traffic.models import state
+from mpi_traffic.models.kernel import SHAPES
+from mpi_traffic.models.laws import LAWS
+
+OUTPUT_BINS = 200
+MACRO_CELLS = 2000
+SNAPSHOTS = 10
+
+
+def with_defaults(case: Case) -> Case:
+    length = case.road.length
+    headway = case.state == "headway"
+    shape = case.kernel.shape.lower()
+    case = replace(
+        case,
+        model=replace(
+            case.model,
+            speed=case.model.speed
+            or (state.SPEED_OF_HEADWAY if headway else state.SPEED_OF_DENSITY),
+            psi=case.model.psi or (state.DEFAULT_PSI if headway else None),
+        ),
+        kernel=replace(case.kernel, shape=shape if shape in SHAPES else case.kernel.shape),
+        macro=tuple(_macro(macro, case, length) for macro in case.macro),
+        output=replace(
+            case.output,
+            file=case.output.file or f"results/{case.name}.h5",
+            dx=case.output.dx or length / OUTPUT_BINS,
+            every=case.output.every or case.time.end / SNAPSHOTS,
+        ),
+    )
+    if case.particles and not case.particles.dx:
+        cells_per_eta = 4 if case.particles.sampling == "kinetic" else 1
+        dx = case.look_ahead.eta / cells_per_eta
+        case = replace(case, particles=replace(case.particles, dx=dx))
+    return case
+
+
+def _macro(macro: tables.Macro, case: Case, length: float) -> tables.Macro:
+    options = dict(LAWS[macro.model].options)
+    if "pressure" in options:
+        kinetic = case.particles and case.particles.sampling == "kinetic"
+        options["pressure"] = "scaled" if kinetic else "paper"
+    for name, value in tables.as_dict(macro).items():
+        if name not in ("model", "name", "dx", "scheme", *options):
+            raise values.refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")
+    unset = {name: value for name, value in options.items() if getattr(macro, name) is None}
+    return replace(
+        macro, name=macro.name or macro.model, dx=macro.dx or length / MACRO_CELLS, **unset
+    )

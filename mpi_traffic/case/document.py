@@ -1,0 +1,144 @@
+"""A case as nested dictionaries: read from TOML, put in lower case, changed key by key."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mpi_traffic.case import limits, tables, values
+from mpi_traffic.case.text import read_text
+from mpi_traffic.errors import InputError
+
+Document = dict[str, Any]
+BUNDLED = Path(__file__).resolve().parent.parent / "cases"
+# What word processors and web pages put in place of plain characters.
+TYPOGRAPHY = str.maketrans({"“": '"', "”": '"', "‘": "'", "’": "'", "\xa0": " ", "−": "-"})
+
+
+def bundled_cases() -> dict[str, Path]:
+    def figures_in_order(path: Path) -> str:
+        return re.sub(r"\d+", lambda number: number[0].zfill(2), path.stem)
+
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"), key=figures_in_order)}
+
+
+def locate(source: str) -> Path:
+    """The file of that name, or else the bundled case."""
+    path, bundled = Path(values.read("the case", source, values.path)), bundled_cases()
+    try:
+        if path.is_file() or (path.exists() and source.lower() not in bundled):
+            return path
+    except OSError as error:
+        raise values.refusal("the case", source, f"cannot be read ({error.strerror})") from None
+    if source.lower() in bundled:
+        return bundled[source.lower()]
+    remedy = "check the path" if path.suffix == ".toml" else values.suggestion(source, bundled)
+    raise InputError(f"{source} is neither a file nor a bundled case; {remedy}")
+
+
+def read_document(path: Path) -> Document:
+    text = read_text(path, limits.CASE_FILE_BYTES)
+    complaint = ""
+    for attempt in (text, text.translate(TYPOGRAPHY)):
+        try:
+            return normalised(tomllib.loads(attempt))
+        except InputError:
+            raise
+        except (ValueError, RecursionError) as error:
+            complaint = complaint or _with_its_line(str(error), text)
+    raise InputError(
+        f"{path} is not valid TOML: {complaint}; put text in quotes, and write numbers like 0.5"
+    )
+
+
+def _with_its_line(complaint: str, text: str) -> str:
+    place = re.search(r"at line (\d+)", complaint)
+    line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
+    return f"{complaint[:200]} in {line!r}" if line else complaint[:200]
+
+
+def normalised(given: Mapping[str, Any]) -> Document:
+    """A copy with keys in lower case, `macro` a list of tables, and sweep keys dotted."""
+    document = _lower_keys(given, "")
+    for name, table in document.items():
+        if name not in (*tables.TABLES, "sweep"):
+            raise tables.unknown_key(name, name, table, {**tables.TABLES, "sweep": None})
+        if name == "macro":
+            entries = values.as_list(table)
+            document[name] = [_lower_keys(entry, "macro.") for entry in entries]
+        else:
+            document[name] = _lower_keys(table, f"{name}.")
+    if "sweep" in document:
+        document["sweep"] = _dotted(document["sweep"])
+    return document
+
+
+def _lower_keys(table: Any, prefix: str) -> Document:
+    if not isinstance(table, Mapping):
+        name = prefix.rstrip(".")
+        raise values.refusal(name, table, f"is not a table; write [{name}] with its keys below")
+    lowered: Document = {}
+    for name, value in table.items():
+        lower = str(name).strip().lower()
+        if lower in lowered:
+            raise values.refusal(f"{prefix}{name}", value, "is given twice; keep one")
+        lowered[lower] = value
+    return lowered
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Document:
+    """In TOML, an unquoted model.epsilon makes a nested table."""
+    flat: Document = {}
+    for name, value in table.items():
+        if isinstance(value, Mapping) and prefix.count(".") < 2:
+            flat |= _dotted(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}".lower()] = value
+    return flat
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE from the command line. A value that is not TOML is taken as text."""
+    name, equals, text = setting.partition("=")
+    if not equals:
+        raise InputError(f"--set {setting} has no value; write it like model.epsilon=1e-4")
+    try:
+        return name.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return name.strip(), text
+
+
+def changed(document: Document, settings: Mapping[str, Any]) -> Document:
+    """A copy with dotted keys set; None removes one. `macro.dx` is every model's dx."""
+    document = copy.deepcopy(document)
+    for dotted, value in settings.items():
+        table, _, name = dotted.lower().partition(".")
+        if not name:
+            document.pop(table, None)
+            document |= {} if value is None else normalised({table: value})
+            continue
+        if table not in (*tables.TABLES, "sweep"):
+            remedy = values.suggestion(table, tables.TABLES)
+            raise values.refusal(dotted, value, f"is not in a known table; {remedy}")
+        targets = [] if table == "macro" else [document.setdefault(table, {})]
+        if table == "macro":
+            which, _, name = name.rpartition(".")
+            targets = _macro_entries(document, which, dotted, value)
+        for target in targets:
+            target.pop(name, None)
+            target.update({} if value is None else {name: value})
+    return document
+
+
+def _macro_entries(document: Document, which: str, dotted: str, value: Any) -> list[Document]:
+    entries = [
+        entry
+        for index, entry in enumerate(document.get("macro", []))
+        if which in ("", str(index), str(entry.get("name", entry.get("model"))).lower())
+    ]
+    if not entries:
+        remedy = "use macro.KEY for all of them, or macro.NAME.KEY for one"
+        raise values.refusal(dotted, value, f"matches no [[macro]] table; {remedy}")
+    return entries

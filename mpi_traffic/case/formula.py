@@ -1,0 +1,170 @@
+"""Users' formulas: parsed into a tree of allowed arithmetic, and evaluated with NumPy."""
+
+import ast
+import functools
+import math
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mpi_traffic.case import limits
+from mpi_traffic.errors import InputError
+
+# A number, a variable's name, or (operation, operand, ...).
+Node: TypeAlias = float | str | tuple[Any, ...]
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "abs": np.abs,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": np.where,
+}
+ARGUMENT_COUNTS = {"min": 2, "max": 2, "where": 3}
+OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
+    ast.Add: ("+", np.add),
+    ast.Sub: ("-", np.subtract),
+    ast.Mult: ("*", np.multiply),
+    ast.Div: ("/", np.divide),
+    ast.Pow: ("**", np.power),
+    ast.USub: ("negative", np.negative),
+    ast.Lt: ("<", np.less),
+    ast.LtE: ("<=", np.less_equal),
+    ast.Gt: (">", np.greater),
+    ast.GtE: (">=", np.greater_equal),
+}
+OPERATIONS = FUNCTIONS | dict(OPERATORS.values())
+
+# What people type or paste from a paper.
+SIGNS = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "−": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">="}
+)
+SPELLINGS = {"ρ": "rho", "λ": "lam", "lambda": "lam", "η": "eta", "π": "pi", "ln": "log"}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Arithmetic in a fixed list of variables. Make one with `parse_formula`."""
+
+    text: str
+    variables: tuple[str, ...]
+    tree: Node
+
+    @property
+    def canonical(self) -> str:
+        """The same string for formulas that differ only in spelling or spacing."""
+        return repr(self.tree)
+
+    def at(self, *values: ArrayLike) -> NDArray[np.float64]:
+        """Evaluate on arrays, given in the order of `variables`."""
+        arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
+        result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=True)))
+        return np.broadcast_to(result, arrays[0].shape).copy()
+
+    def substitute(self, **meanings: "Formula | float") -> "Formula":
+        """This formula with some variables replaced by numbers, or by formulas in the others."""
+        trees = {name: getattr(meaning, "tree", meaning) for name, meaning in meanings.items()}
+        variables = tuple(name for name in self.variables if name not in meanings)
+        return Formula(self.text, variables, _substituted(self.tree, trees))
+
+    def clipped(self) -> "Formula":
+        """This formula, held to [0, 1]."""
+        return Formula(self.text, self.variables, ("min", ("max", self.tree, 0.0), 1.0))
+
+
+def parse_formula(text: str, variables: tuple[str, ...]) -> Formula:
+    """Raises InputError, with the cause and the remedy, unless `text` is allowed arithmetic."""
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(f"is longer than {limits.FORMULA_LENGTH} characters; shorten it")
+    source = " ".join(text.lower().translate(SIGNS).split())
+    source = re.sub(r"[^\W\d]\w*", lambda word: SPELLINGS.get(word[0], word[0]), source)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            expression = ast.parse(source, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise _refusal("cannot be read as a formula", variables) from None
+    return Formula(text, variables, _checked(expression, variables, depth=0))
+
+
+def _refusal(cause: str, variables: tuple[str, ...]) -> InputError:
+    return InputError(
+        f"{cause}; write arithmetic in {' and '.join(variables)} with numbers, pi, e, "
+        f"+ - * / ** < > and the functions {', '.join(FUNCTIONS)}"
+    )
+
+
+def _checked(node: ast.expr, variables: tuple[str, ...], depth: int) -> Node:
+    if depth > limits.FORMULA_DEPTH:
+        raise InputError(f"nests more than {limits.FORMULA_DEPTH} operations; simplify it")
+
+    def apply(operation: str, *operands: ast.expr) -> Node:
+        return _folded((operation, *(_checked(part, variables, depth + 1) for part in operands)))
+
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _finite(float(value) if value < 1e308 else math.inf)
+        case ast.Name(id=name) if name in variables or name in CONSTANTS:
+            return CONSTANTS.get(name, name)
+        case ast.Name(id=name):
+            raise _refusal(f"uses the unknown name '{name}'", variables)
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _checked(operand, variables, depth + 1)
+        case ast.UnaryOp(op=sign, operand=operand) if type(sign) in OPERATORS:
+            return apply(OPERATORS[type(sign)][0], operand)
+        case ast.BinOp(left=left, op=operator, right=right) if type(operator) in OPERATORS:
+            return apply(OPERATORS[type(operator)][0], left, right)
+        case ast.Compare(left=left, ops=ops, comparators=rest) if {*map(type, ops)} <= {*OPERATORS}:
+            pairs = zip(ops, [left, *rest], rest, strict=False)
+            if len(ops) <= 2:
+                tests = [apply(OPERATORS[type(op)][0], a, b) for op, a, b in pairs]
+                return functools.reduce(lambda a, b: _folded(("*", a, b)), tests)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]) if name in FUNCTIONS:
+            wanted = ARGUMENT_COUNTS.get(name, 1)
+            if len(arguments) != wanted:
+                raise InputError(f"gives {name} {len(arguments)} arguments; give it {wanted}")
+            return apply(name, *arguments)
+    raise _refusal("is not plain arithmetic", variables)
+
+
+def _folded(node: tuple[Any, ...]) -> Node:
+    """Work out an operation on constants now, so that compiled loops need not."""
+    if all(isinstance(operand, float) for operand in node[1:]):
+        return _finite(float(_evaluate(node, {})))
+    return node
+
+
+def _finite(value: float) -> float:
+    if not math.isfinite(value):
+        raise InputError("has a constant part that is infinite or undefined; correct it")
+    return value
+
+
+def _evaluate(node: Node, values: dict[str, Any]) -> Any:
+    if isinstance(node, float):
+        return node
+    if isinstance(node, str):
+        return values[node]
+    operands = [_evaluate(operand, values) for operand in node[1:]]
+    with np.errstate(all="ignore"):
+        return np.asarray(OPERATIONS[node[0]](*operands), float)
+
+
+def _substituted(node: Node, trees: dict[str, Any]) -> Node:
+    if isinstance(node, tuple):
+        return (node[0], *(_substituted(operand, trees) for operand in node[1:]))
+    return trees.get(node, node) if isinstance(node, str) else node

@@ -1,0 +1,17 @@
+"""Limits on input, far above real use, so that a slip is refused instead of running for ever."""
+
+CASE_FILE_BYTES = 1_000_000
+PROFILE_FILE_BYTES = 20_000_000
+PROFILE_ROWS = 200_000
+FORMULA_LENGTH = 1_000
+FORMULA_DEPTH = 50
+NAME_LENGTH = 100
+CELLS = 1_000_000
+SPEED_BINS = 1_000
+DISTRIBUTION_BINS = 10_000_000
+SNAPSHOTS = 10_000
+STEPS = 10**10
+MACRO_MODELS = 32
+SWEEP_MEMBERS = 10_000
+# Slots within a cell are 32-bit numbers, and every vehicle may end up in one cell.
+VEHICLES = 2**32 - 1

@@ -1,0 +1,88 @@
+"""From a file, a bundled name or a dictionary to a checked Case."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi_traffic.case import checks, document, limits, tables, values
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.defaults import with_defaults
+from mpi_traffic.case.document import Document
+from mpi_traffic.case.profile import read_profile
+from mpi_traffic.errors import InputError
+from mpi_traffic.models.rules import RULES
+
+Source = Case | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case:
+    """Read and check a case: a TOML file, the name of a bundled case, a dictionary or a Case.
+
+    `settings` changes dotted keys, as in {"model.epsilon": 1e-4}; None as a value removes the
+    key. Raises InputError, naming the key, its value and the remedy.
+    """
+    if isinstance(source, Case) and not settings:
+        return source
+    given, name, directory = read_source(source)
+    case = _build(apply_settings(given, settings or {}), name, directory)
+    return replace(case, user_rule=source.user_rule) if isinstance(source, Case) else case
+
+
+def read_source(source: Source) -> tuple[Document, str, Path]:
+    """The case as written, its name, and the directory that its files are relative to."""
+    if isinstance(source, Case):
+        return source.document, source.name, source.directory
+    if isinstance(source, Mapping):
+        return document.normalised(source), "case", Path.cwd()
+    path = document.locate(values.read("the case", source, values.path))
+    return document.read_document(path), path.stem, path.resolve().parent
+
+
+def apply_settings(given: Document, settings: Mapping[str, Any]) -> Document:
+    """Keys of [[macro]] go last, so that they also reach the default comparisons."""
+    of_macro = {key: value for key, value in settings.items() if key.lower().startswith("macro.")}
+    given = document.changed(given, {k: v for k, v in settings.items() if k not in of_macro})
+    if of_macro:
+        given = document.changed(given | {"macro": _macro_tables(given)}, of_macro)
+    return given
+
+
+def _macro_tables(given: Document) -> list[Document]:
+    if "macro" in given or "particles" not in given:
+        return given.get("macro", [])
+    kind = tables.read_table(tables.Model, given.get("model", {}), "model").kind
+    if kind is None:
+        raise tables.missing("model.kind", ", and the particles need it")
+    sampling = tables.read_table(tables.Particles, given["particles"], "particles").sampling
+    return [{"model": model} for model in RULES[kind].compared_with[sampling]]
+
+
+def _build(given: Document, name: str, directory: Path) -> Case:
+    parts: dict[str, Any] = {"particles": None}
+    for table, kind in tables.TABLES.items():
+        if table != "macro" and (table in given or table != "particles"):
+            parts[table] = tables.read_table(kind, given.get(table, {}), table)
+    entries = _macro_tables(given)
+    if len(entries) > limits.MACRO_MODELS:
+        raise InputError(f"macro has {len(entries)} tables; keep at most {limits.MACRO_MODELS}")
+    macro = tuple(tables.read_table(tables.Macro, entry, "macro") for entry in entries)
+    checks.check_road(parts["road"])
+    case = Case(name=name, macro=macro, document=given, directory=directory, **parts)
+    case = _with_profile(with_defaults(case))
+    checks.check(case)
+    return case
+
+
+def _with_profile(case: Case) -> Case:
+    initial = case.initial
+    if initial.file is None:
+        return case
+    path = case.directory / initial.file
+    scales = {name: getattr(initial, f"{name}_scale") or 1.0 for name in ("density", case.state)}
+    try:
+        profile = read_profile(path, scales)
+    except InputError as error:
+        raise InputError(f"initial.file: {error}") from None
+    return replace(case, initial=replace(initial, file=str(path)), profile=profile)

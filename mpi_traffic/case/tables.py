@@ -1,0 +1,149 @@
+"""The tables of a case file: every key, its reader and its default.
+
+A default of None is filled in from other keys by `defaults.py`, or means "not used".
+"""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, dataclass
+from typing import Any, TypeVar
+
+from mpi_traffic.case import limits, values
+from mpi_traffic.errors import InputError
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.rules import RULES
+
+Table = TypeVar("Table")
+Pieces = float | str | tuple[float | str, ...]
+
+
+def key(reader: Callable[[Any], Any], default: Any = MISSING, name: str | None = None) -> Any:
+    return dataclasses.field(default=default, metadata={"reader": reader, "name": name})
+
+
+@dataclass(frozen=True)
+class Model:
+    kind: str | None = key(values.choice(RULES), None)
+    epsilon: float | None = key(values.positive, None)
+    a: float | None = key(values.positive, None)
+    lam: float | None = key(values.positive, None, name="lambda")
+    speed: str | None = key(values.formula_text, None)
+    psi: str | None = key(values.formula_text, None)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    eta: float | None = key(values.positive, None)
+    shape: str = key(values.formula_text, "linear")
+
+
+@dataclass(frozen=True)
+class Road:
+    start: float = key(values.number, -1.0)
+    end: float = key(values.number, 1.0)
+
+    @property
+    def length(self) -> float:
+        return self.end - self.start
+
+
+@dataclass(frozen=True)
+class Initial:
+    breaks: tuple[float, ...] = key(values.number_list, ())
+    density: Pieces | None = key(values.pieces, None)
+    speed: Pieces | None = key(values.pieces, None)
+    headway: Pieces | None = key(values.pieces, None)
+    spread: Pieces = key(values.pieces, 0.0)
+    file: str | None = key(values.path, None)
+    density_scale: float | None = key(values.positive, None)
+    speed_scale: float | None = key(values.positive, None)
+    headway_scale: float | None = key(values.positive, None)
+
+
+@dataclass(frozen=True)
+class Particles:
+    count: int = key(values.whole(1, limits.VEHICLES))
+    sampling: str = key(values.choice(("cell", "kinetic")), "cell")
+    dx: float | None = key(values.positive, None)
+    seed: int = key(values.whole(0, 2**63 - 1), 1)
+    dt: float | None = key(values.positive, None)
+    placement: str = key(values.choice(("random", "stratified")), "random")
+
+
+@dataclass(frozen=True)
+class Macro:
+    model: str = key(values.choice(LAWS))
+    name: str = key(values.name, "")
+    dx: float | None = key(values.positive, None)
+    scheme: str = key(values.choice(("muscl", "upwind", "split", "exact")), "muscl")
+    pressure: str | float | None = key(values.pressure, None)
+    g: str | None = key(values.formula_text, None)
+    tau: float | None = key(values.positive, None)
+    strength: float | None = key(values.not_negative, None)
+
+
+@dataclass(frozen=True)
+class Time:
+    end: float = key(values.positive)
+
+
+@dataclass(frozen=True)
+class Output:
+    file: str = key(values.path, "")
+    dx: float | None = key(values.positive, None)
+    every: float | None = key(values.positive, None)
+    speed_bins: int | None = key(values.whole(1, limits.SPEED_BINS), None)
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    every: float = key(values.duration, 600.0)
+    wall_time: float | None = key(values.duration, None)
+    at_end: bool = key(values.flag, True)
+
+
+TABLES: dict[str, type] = {
+    "model": Model,
+    "kernel": Kernel,
+    "road": Road,
+    "initial": Initial,
+    "particles": Particles,
+    "macro": Macro,
+    "time": Time,
+    "output": Output,
+    "checkpoint": Checkpoint,
+}
+
+
+def keys_of(table: Any) -> dict[str, dataclasses.Field]:
+    return {field.metadata["name"] or field.name: field for field in dataclasses.fields(table)}
+
+
+def unknown_key(label: str, name: str, value: Any, known: Mapping[str, Any]) -> InputError:
+    homes = [f"[{table}]" for table, kind in TABLES.items() if name in keys_of(kind)]
+    remedy = f"move it to {' or '.join(homes)}" if homes else values.suggestion(name, known)
+    return values.refusal(label, value, f"is not a known key; {remedy}")
+
+
+def read_table(kind: type[Table], given: Mapping[str, Any], label: str) -> Table:
+    keys, arguments = keys_of(kind), {}
+    for name, value in given.items():
+        if name not in keys:
+            raise unknown_key(f"{label}.{name}", name, value, keys)
+        reader = keys[name].metadata["reader"]
+        arguments[keys[name].name] = values.read(f"{label}.{name}", value, reader)
+    for name, field in keys.items():
+        if field.default is MISSING and name not in given:
+            raise missing(f"{label}.{name}")
+    return kind(**arguments)
+
+
+def as_dict(table: Any) -> dict[str, Any]:
+    """The keys that have a value, by their names in a case file."""
+    pairs = ((name, getattr(table, field.name)) for name, field in keys_of(table).items())
+    return {name: value for name, value in pairs if value is not None}
+
+
+def missing(name: str, reason: str = "") -> InputError:
+    table, _, last = name.rpartition(".")
+    return InputError(f"{name} is missing{reason}; add `{last} = ...` under [{table}]")

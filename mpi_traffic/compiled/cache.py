@@ -1,0 +1,92 @@
+"""A disk cache for machine code that is safe on shared disks and cannot go stale.
+
+Numba notices edits only to a function's own file, and its writers race. Here the folder is
+named after all of the package's source and the processor, each variant of a function has its
+own files, and one process compiles while the others wait for it.
+"""
+
+import contextlib
+import fcntl
+import functools
+import hashlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding
+
+PACKAGE = Path(__file__).resolve().parent.parent
+PATIENCE_SECONDS = 120
+
+
+@functools.cache
+def _fingerprint() -> str:
+    processor = (binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES)
+    digest = hashlib.sha256(repr((sys.version, numba.__version__, np.__version__)).encode())
+    digest.update(repr((processor, PACKAGE)).encode())
+    for source in sorted(PACKAGE.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+def directory() -> Path:
+    """Where this version of the package keeps its machine code."""
+    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(os.environ.get("MPI_TRAFFIC_CACHE") or Path(home, "mpi_traffic"), _fingerprint())
+
+
+def compile_once(fresh: Callable[[], Any], signature: tuple[Any, ...], tag: str) -> Any:
+    """A dispatcher from `fresh`, compiled through the cache; without it if the cache fails."""
+    done = None
+    try:
+        folder = directory()
+        folder.mkdir(parents=True, exist_ok=True)
+        done = folder / f"{tag}.done"
+        if not done.exists():
+            with _exclusive(folder / f"{tag}.lock"):
+                if not done.exists():
+                    dispatcher = _compile(fresh(), signature, folder)
+                    done.touch()
+                    return dispatcher
+        return _compile(fresh(), signature, folder)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:  # unwritable, full or damaged: unpickling can raise anything
+        if done is not None:
+            with contextlib.suppress(OSError):
+                for stale in [done, *done.parent.rglob(f"*_{tag}-*")]:
+                    stale.unlink()
+        return fresh()
+
+
+def _compile(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> Any:
+    users_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder)
+    try:
+        dispatcher.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = users_folder
+    if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
+        raise PermissionError(f"Numba cannot write to {folder}")
+    dispatcher.compile(signature)
+    return dispatcher
+
+
+@contextlib.contextmanager
+def _exclusive(path: Path) -> Iterator[None]:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    with path.open("a") as lock:
+        while True:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.1)
+        yield

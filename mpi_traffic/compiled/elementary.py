@@ -1,0 +1,119 @@
+"""Elementary functions in plain arithmetic, good to a few units in the last place.
+
+A call to the C library stops LLVM from vectorising the loop around it, which would make a
+formula with `exp` or `**0.7` ten times slower than a built-in one. These vectorise.
+"""
+
+import math
+
+import numpy as np
+
+from mpi_traffic.compiled.intrinsics import bits_of, float_from, fused
+from mpi_traffic.compiled.jit import inline
+
+# Constants split in two, so that a whole multiple of the first part is exact.
+LN2 = (0.6931471803691238, 1.9082149292705877e-10)
+PI = (3.1415926534682512, 1.2154201013012384e-10)
+# Adding this rounds to a whole number, and leaves that number in the low bits.
+ROUNDER = 1.5 * 2.0**52
+
+# Taylor coefficients, highest power first.
+EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
+ATANH_SERIES = tuple(1 / n for n in range(21, 0, -2))
+SIN_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(21, 0, -2))
+
+
+@inline
+def _horner(series: tuple[float, ...], x: float) -> float:
+    total = 0.0
+    for index in range(len(series)):
+        total = fused(total, x, series[index])
+    return total
+
+
+@inline
+def _exp_parts(x: float) -> tuple[float, float]:
+    """(2^n, e^r - 1) with x = n ln 2 + r."""
+    x = -708.0 if x < -708.0 else 709.0 if x > 709.0 else x
+    shifted = fused(x, 1 / math.log(2), ROUNDER)
+    n = shifted - ROUNDER
+    r = fused(-n, LN2[1], fused(-n, LN2[0], x))
+    return float_from((bits_of(shifted) + 1023) << 52), r * _horner(EXPM1_SERIES, r)
+
+
+@inline
+def exp(x: float) -> float:
+    scale, rest = _exp_parts(x)
+    return 0.0 if x < -708.0 else np.inf if x > 709.0 else fused(scale, rest, scale)
+
+
+@inline
+def tanh(x: float) -> float:
+    scale, rest = _exp_parts(2.0 * x)
+    expm1 = fused(scale, rest, scale - 1.0)
+    return expm1 / (expm1 + 2.0)
+
+
+@inline
+def log(x: float) -> float:
+    # x = 2^n m with m between 1/√2 and √2, and ln m = 2 atanh((m - 1)/(m + 1)).
+    n = (bits_of(x) - bits_of(math.sqrt(0.5))) >> 52
+    m = float_from(bits_of(x) - (n << 52))
+    z = (m - 1.0) / (m + 1.0)
+    value = fused(np.float64(np.int32(n)), math.log(2), 2.0 * z * _horner(ATANH_SERIES, z * z))
+    return value if 0.0 < x < np.inf else -np.inf if x == 0.0 else x if x > 0.0 else np.nan
+
+
+@inline
+def power(base: float, exponent: float) -> float:
+    size = 1.0 if exponent == 0.0 else exp(exponent * log(abs(base)))
+    even = np.floor(0.5 * exponent) == 0.5 * exponent
+    whole = np.floor(exponent) == exponent
+    return size if base >= 0.0 or even else -size if whole else np.nan
+
+
+@inline
+def _sine_after(x: float, half_turns: float) -> float:
+    """sin(x + π half_turns)."""
+    shifted = fused(x, 1 / math.pi, half_turns) + ROUNDER
+    n = shifted - ROUNDER - half_turns
+    r = fused(-n, PI[1], fused(-n, PI[0], x))
+    value = r * _horner(SIN_SERIES, r * r)
+    return -value if bits_of(shifted) & 1 else value
+
+
+@inline
+def sin(x: float) -> float:
+    return _sine_after(x, 0.0)
+
+
+@inline
+def cos(x: float) -> float:
+    return _sine_after(x, 0.5)
+
+
+@inline
+def tan(x: float) -> float:
+    return sin(x) / cos(x)
+
+
+@inline
+def sinh(x: float) -> float:
+    return tanh(x) * cosh(x)
+
+
+@inline
+def cosh(x: float) -> float:
+    return 0.5 * (exp(x) + exp(-x))
+
+
+@inline
+def where(condition: float, if_true: float, if_false: float) -> float:
+    return if_true if condition != 0.0 else if_false
+
+
+@inline
+def unit_range(x: float) -> float:
+    """x clipped to [0, 1]. Not-a-number gives 0."""
+    positive = x if x > 0.0 else 0.0
+    return positive if positive < 1.0 else 1.0

@@ -1,0 +1,111 @@
+"""The few operations that Numba cannot spell, as portable LLVM instructions.
+
+None of them checks bounds.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+RUN = 16
+WORD = 64
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+@intrinsic
+def copy_run(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+    """target[to : to + RUN] = source[start : start + RUN], as one vector load and store."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(source.dtype), RUN).as_pointer()
+        destination = _address(context, builder, target, values[0], values[1])
+        origin = _address(context, builder, source, values[2], values[3])
+        run = builder.load(builder.bitcast(origin, vector), align=1)
+        builder.store(run, builder.bitcast(destination, vector), align=1)
+
+    return types.none(target, types.int64, source, types.int64), generate
+
+
+@intrinsic
+def shift(_: Any, array: Any, to: Any, start: Any, count: Any) -> Any:
+    """array[to : to + count] = array[start : start + count]; the two may overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        destination = _address(context, builder, array, values[0], values[1])
+        origin = _address(context, builder, array, values[0], values[2])
+        cgutils.raw_memmove(builder, destination, origin, values[3], array.dtype.bitwidth // 8)
+
+    return types.none(array, types.int64, types.int64, types.int64), generate
+
+
+@intrinsic
+def top_bits(_: Any, array: Any, start: Any) -> Any:
+    """A word whose bit k is the top bit of the 32-bit array[start + k], for k < WORD."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.IntType(32), WORD)
+        origin = _address(context, builder, array, values[0], values[1])
+        run = builder.load(builder.bitcast(origin, vector.as_pointer()), align=1)
+        return builder.bitcast(builder.icmp_signed("<", run, vector(None)), ir.IntType(WORD))
+
+    return types.uint64(array, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    """The place of the lowest set bit."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], cgutils.false_bit)
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def bits_of(_: Any, number: Any) -> Any:
+    """The bit pattern of a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.IntType(64))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def float_from(_: Any, bits: Any) -> Any:
+    """The float with a given bit pattern."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], ir.DoubleType())
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def fused(_: Any, factor: Any, other: Any, addend: Any) -> Any:
+    """factor * other + addend, in one instruction where the processor has one."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.f64")
+        return builder.call(function, values)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@intrinsic
+def touch(_: Any, array: Any, index: Any) -> Any:
+    """Read array[index] into the cache. Unlike a prefetch, the processor may not drop this."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        # An atomic load is one that LLVM does not remove for being unused.
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        builder.load_atomic(address, "monotonic", align=1)
+
+    return types.none(array, types.int64), generate

@@ -1,0 +1,22 @@
+"""Macroscopic models, by the name that `macro.model` gives them."""
+
+from mpi_traffic.models.laws import (
+    arrhenius,
+    arz,
+    lwr,
+    nonlocal_density,
+    nonlocal_flux,
+    nonlocal_speed,
+)
+from mpi_traffic.models.laws.law import Law
+
+LAWS: dict[str, Law] = {
+    "nonlocal-flux": nonlocal_flux.LAW,
+    "nonlocal-density": nonlocal_density.LAW,
+    "nonlocal-speed": nonlocal_speed.LAW,
+    "arrhenius": arrhenius.LAW,
+    "lwr": lwr.LAW,
+    "arz": arz.LOCAL,
+    "arz-headway": arz.HEADWAY,
+    "arz-nonlocal": arz.NONLOCAL,
+}

@@ -1,0 +1,18 @@
+"""∂ₜρ + ∂ₓ(g(ρ) V(⟨ρ⟩)) = 0.
+
+Model 2 of Chiarello and Tosin.
+"""
+
+from mpi_traffic.compiled import physics
+from mpi_traffic.models.laws.law import ScalarLaw
+
+
+def watched(rho: float) -> tuple[float, float]:
+    return rho, 0.0
+
+
+def pace(density: float, _: float) -> float:
+    return physics.V(density)
+
+
+LAW = ScalarLaw(watched, pace, options={"g": "rho"})

@@ -1,0 +1,18 @@
+"""∂ₜρ + ∂ₓ(ρ ⟨ρV(ρ)⟩/⟨ρ⟩) = 0; with nobody ahead the speed is V(0).
+
+Model 1 of Chiarello and Tosin, their main result.
+"""
+
+from mpi_traffic.compiled import physics
+from mpi_traffic.models.laws.law import ScalarLaw
+
+
+def watched(rho: float) -> tuple[float, float]:
+    return rho * physics.V(rho), rho
+
+
+def pace(flux: float, density: float) -> float:
+    return flux / density if density > 0.0 else physics.V(0.0)
+
+
+LAW = ScalarLaw(watched, pace)

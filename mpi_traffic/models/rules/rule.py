@@ -1,0 +1,23 @@
+"""What the particle method needs to know about an interaction rule."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+# (state, partner's state, gap, density in the partner's cell, a or λ) -> the follower's new state
+Interaction = Callable[[float, float, float, float, float], float]
+
+
+@dataclass(frozen=True)
+class Rule:
+    interact: Interaction
+    # The macroscopic models that a case is compared with unless it names its own, by sampling.
+    compared_with: dict[str, tuple[str, ...]]
+    state: str = "speed"
+    parameter: str = "lambda"
+    largest_parameter: float = math.inf
+    gain: Callable[[float], float] = lambda parameter: 1.0
+    # In `cell` sampling: the partner is in the own cell (Algorithm 2) or up to η ahead (1).
+    own_cell: bool = True
+    # The rule is given V(density in the partner's cell) in place of the partner's state.
+    meets_density: bool = False
