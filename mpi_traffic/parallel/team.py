@@ -1,0 +1,196 @@
+"""The ranks of one run and the messages between them. The only module that calls MPI."""
+
+import contextlib
+import os
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.errors import TrafficError
+
+Value = TypeVar("Value")
+EXCHANGE_TAG, RELAY_TAG = 1, 2
+POLLS_BEFORE_SLEEP = 2000
+
+
+@dataclass
+class Tally:
+    """What this rank has sent so far."""
+
+    messages: int = 0
+    bytes: int = 0
+    collectives: int = 0
+
+
+class Team:
+    """A communicator, or None for a lone process without MPI.
+
+    A team of one makes no MPI call, and messages to oneself are copies, so callers need not
+    know how many ranks there are.
+    """
+
+    def __init__(self, comm: Any) -> None:
+        self.comm = comm
+        self.rank: int = 0 if comm is None else comm.Get_rank()
+        self.size: int = 1 if comm is None else comm.Get_size()
+        self.leads = self.rank == 0
+        self.sent = Tally()
+        if comm is not None:
+            from mpi4py import MPI
+
+            self._mpi: Any = MPI
+            self._status = MPI.Status()
+
+    @property
+    def library(self) -> str:
+        if self.comm is None:
+            return "no MPI library"
+        name, version = self._mpi.get_vendor()
+        return f"{name} {'.'.join(map(str, version))}"
+
+    @contextlib.contextmanager
+    def split(self, group: int = 0) -> Iterator["Team"]:
+        """A new team of the ranks that name the same group, with messages of its own."""
+        if self.size == 1:
+            yield Team(self.comm)
+            return
+        self.barrier()
+        comm = self.comm.Split(group, self.rank)
+        try:
+            yield Team(comm)
+        except TrafficError:
+            comm.Free()  # Collective, so only for errors that all ranks share.
+            raise
+        comm.Free()
+
+    # Between neighbours
+
+    def exchange(
+        self, sends: Sequence[tuple[int, NDArray]], receives: Sequence[tuple[int, NDArray]]
+    ) -> None:
+        """Send and fill contiguous (rank, array) pairs. Those of one rank match in order."""
+        requests = []
+        to_self = (array for rank, array in sends if rank == self.rank)
+        for rank, array in receives:
+            if rank == self.rank:
+                array[...] = next(to_self)
+            else:
+                requests.append(self.comm.Irecv(array, rank, EXCHANGE_TAG))
+        for rank, array in sends:
+            if rank != self.rank:
+                requests.append(self._send(array, rank, EXCHANGE_TAG))
+        if requests:
+            _poll(self._mpi.Request.Testall, requests)
+
+    def relay(
+        self, data: NDArray, to: int, source: int, inbox: Callable[[int], NDArray]
+    ) -> NDArray:
+        """Send bytes on, and receive a message of unknown size into `inbox(size)`."""
+        if to == self.rank:
+            received = inbox(len(data))
+            received[:] = data
+            return received
+        sending = self._send(data, to, RELAY_TAG)
+        _poll(self.comm.Iprobe, source, RELAY_TAG, self._status)
+        received = inbox(self._status.Get_count())
+        _poll(self._mpi.Request.Testall, [sending, self.comm.Irecv(received, source, RELAY_TAG)])
+        return received
+
+    def _send(self, array: NDArray, to: int, tag: int) -> Any:
+        self.sent.messages += 1
+        self.sent.bytes += array.nbytes
+        return self.comm.Isend(array, to, tag)
+
+    # Among all
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            self._finish(self.comm.Ibarrier())
+
+    def sum(self, array: NDArray) -> NDArray:
+        """Add up in place. Exact for integers, and where all ranks but one hold zero."""
+        if self.size > 1:
+            self._finish(self.comm.Iallreduce(self._mpi.IN_PLACE, array, self._mpi.SUM))
+        return array
+
+    def max(self, array: NDArray) -> NDArray:
+        """The largest of each element over the ranks, in place."""
+        if self.size > 1:
+            self._finish(self.comm.Iallreduce(self._mpi.IN_PLACE, array, self._mpi.MAX))
+        return array
+
+    def table(self, numbers: Sequence[int]) -> NDArray:
+        """Every rank's whole numbers, one row per rank."""
+        rows = np.zeros((self.size, len(numbers)), np.int64)
+        rows[self.rank] = numbers
+        return self.sum(rows)
+
+    def _finish(self, request: Any) -> None:
+        self.sent.collectives += 1
+        _poll(request.Test)
+
+    def collect(self, value: Value) -> list[Value]:
+        """Every rank's value, on every rank. Pickles, so it is not for the time loop."""
+        if self.size == 1:
+            return [value]
+        mine = pickle.dumps(value)
+        sizes = self.table([len(mine)])[:, 0]
+        everything = np.empty(sizes.sum(), np.uint8)
+        self._finish(self.comm.Iallgatherv(mine, [everything, sizes.tolist()]))
+        return [pickle.loads(part.data) for part in np.split(everything, sizes.cumsum()[:-1])]
+
+    # Failing together
+
+    def on_each(self, work: Callable[[], Value]) -> Value:
+        """Run `work` on every rank. A TrafficError on any is raised on all."""
+        value: Any = None
+        failure = None
+        try:
+            value = work()
+        except TrafficError as error:
+            failure = error
+        if self.table([failure is not None]).any():
+            raise next(filter(None, self.collect(failure)))
+        return value
+
+    def on_leader(self, work: Callable[[], Value]) -> Value | None:
+        """Run `work` on rank 0 while the others wait. A TrafficError is raised on all."""
+        return self.on_each(lambda: work() if self.leads else None)
+
+    def from_leader(self, work: Callable[[], Value]) -> Value:
+        """Like `on_leader`, and all ranks get the value."""
+        values: list[Any] = self.collect(self.on_leader(work))
+        return values[0]
+
+    @contextlib.contextmanager
+    def aborting_on_error(self) -> Iterator[None]:
+        """End the whole job if this rank alone raises: the others would wait for it for ever."""
+        try:
+            yield
+        except TrafficError:
+            raise
+        except (Exception, KeyboardInterrupt):
+            if self.size > 1:
+                report = f"rank {self.rank} of {self.size} failed:\n{traceback.format_exc()}"
+                print(report, file=sys.stderr, flush=True)
+                time.sleep(0.2)  # Launchers drop output that is still on its way at an abort.
+                self.comm.Abort(1)
+            raise
+
+
+def _poll(done: Callable[..., bool], *arguments: Any) -> None:
+    """Wait without holding the core, or more ranks than cores would run a hundred times slower."""
+    polls = 0
+    while not done(*arguments):
+        polls += 1
+        if polls < POLLS_BEFORE_SLEEP:
+            os.sched_yield()
+        else:
+            time.sleep(1e-4)
