@@ -1,0 +1,1 @@
+"""Stochastic vehicles: storage by cell, partners, the compiled step and moments."""

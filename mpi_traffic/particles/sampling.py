@@ -1,0 +1,44 @@
+"""The two ways to sample partners: their window, their time step and their acceptance."""
+
+import math
+from dataclasses import dataclass
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.grid import TOLERANCE
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A follower picks one of `window` cells, then a vehicle in it, then accepts or not.
+
+    `cell` accepts with probability G B(y) Δt/ε. `kinetic` accepts with G w m B(y) Δt/(2ε), where
+    w is the window and m the mass of the cell picked; that makes the rate (G/2ε)∫B(y)ρ(x+y)dy.
+    """
+
+    kinetic: bool
+    own_cell: bool
+    window: int
+    rate: float  # of acceptance, per unit of B(y), of time and, if kinetic, of vehicles in the cell
+    highest_kernel: float
+    longest_step: float
+
+    @classmethod
+    def of(cls, case: Case) -> "Sampling":
+        assert case.particles and case.model.epsilon
+        epsilon, bound = case.model.epsilon, case.particles.dt
+        gain, kernel = case.rule.gain(case.parameter), case.look_ahead
+        reach = kernel.eta / case.particle_grid.dx
+        if case.particles.sampling == "kinetic":
+            window = math.ceil(reach - TOLERANCE) + 1
+            rate = gain * window * case.vehicle_mass / (2 * epsilon)
+            return cls(True, False, window, rate, kernel.highest, bound or kernel.eta / 10)
+        own_cell = case.rule.own_cell
+        window = 1 if own_cell else math.floor(reach + TOLERANCE) + 1
+        longest = min(epsilon / (kernel.highest * max(gain, 1)), bound or math.inf)
+        return cls(False, own_cell, window, gain / epsilon, kernel.highest, longest)
+
+    def time_step(self, fullest_cell: float) -> float:
+        """The longest step that keeps every probability at most 1."""
+        if not self.kinetic:
+            return self.longest_step
+        return min(self.longest_step, 1 / (self.rate * self.highest_kernel * fullest_cell))

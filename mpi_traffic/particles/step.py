@@ -1,0 +1,205 @@
+"""The compiled step: draw a partner, interact, move, change cell.
+
+One sweep moves a vehicle by less than a cell, so it can only reach the next one. A longer step is
+a sweep that interacts and moves, followed by sweeps that only move.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Reals, Words
+from mpi_traffic.compiled import physics, random
+from mpi_traffic.compiled.elementary import unit_range
+from mpi_traffic.compiled.intrinsics import RUN, shift, touch
+from mpi_traffic.compiled.jit import inline
+from mpi_traffic.particles.crossing import Crossing, find_leavers, pack_leavers, settle
+from mpi_traffic.particles.fleet import CELL, Vehicles
+from mpi_traffic.particles.partners import (
+    BLOCK,
+    SMALLEST_CELL_FOR_RUNS,
+    Partners,
+    draw_each,
+    draw_runs,
+)
+
+
+class Purpose(IntEnum):
+    """The independent random streams of a cell in one sweep."""
+
+    PARTNER = 0
+    ACCEPT = 1
+    SHUFFLE = 2
+    START_POSITION = 3
+    START_STATE = 4
+
+
+class Constants(NamedTuple):
+    """What the compiled step needs to know of the case."""
+
+    seed: int
+    window: int  # partners come from this many cells, starting with the own
+    dx: float
+    eta: float
+    parameter: float  # the rule's a or λ
+    density_of_one: float  # the density of a cell that holds one vehicle
+
+
+class Sweep(NamedTuple):
+    """One pass over a rank's cells."""
+
+    number: int
+    first_cell: int
+    cells: int
+    chance: float  # of accepting a partner, per unit of B(y) and, in kinetic sampling, per vehicle
+    stride: float  # how far speed 1 takes a vehicle, in units of offset
+    slide: int  # how many slots further left the cells are written
+
+
+def sweep_cells(
+    vehicles: Vehicles,
+    constants: Constants,
+    sweep: Sweep,
+    cell_speeds: Reals,
+    drawn: Partners,
+    crossing: Crossing,
+) -> tuple[int, int]:
+    """Advance all own cells. The first is left with holes, for `settle_first_cell` to close.
+
+    Returns the number of those holes, and of the last cell's leavers in `crossing.travellers`.
+    """
+    offset, state, edges = vehicles
+    if physics.meets_density:
+        for cell in range(len(edges) - 1):
+            density = (edges[cell + 1] - edges[cell]) * constants.density_of_one
+            cell_speeds[cell] = physics.V(density)
+    to = edges[0] - sweep.slide
+    first_holes = arriving = 0
+    for cell in range(sweep.cells):
+        count = edges[cell + 1] - edges[cell]
+        holes = crossing.holes if cell else crossing.first_holes
+        leaving = _advance_cell(vehicles, constants, sweep, cell, to, cell_speeds, drawn, holes)
+        pack_leavers(offset[to:], state[to:], holes[:leaving], crossing.travellers[cell % 2])
+        if cell:
+            key = _key(constants, sweep, cell, Purpose.SHUFFLE)
+            arrivals = crossing.travellers[1 - cell % 2][:arriving]
+            count = settle(key, offset[to:], state[to:], count, holes[:leaving], arrivals)
+        else:
+            first_holes = leaving
+        edges[cell] = to
+        to += count
+        arriving = leaving
+    edges[sweep.cells] = to
+    return first_holes, arriving
+
+
+def settle_first_cell(
+    vehicles: Vehicles, constants: Constants, sweep: Sweep, holes: Words, arrivals: NDArray
+) -> int:
+    """Finish a sweep with the leavers of the rank behind. Returns the largest count of a cell."""
+    offset, state, edges = vehicles
+    count = edges[1] - edges[0]
+    start = edges[0] - (len(arrivals) - len(holes))  # The cell's end stays where it is.
+    work = min(start, edges[0])
+    shift(offset, work, edges[0], count)
+    shift(state, work, edges[0], count)
+    key = _key(constants, sweep, 0, Purpose.SHUFFLE)
+    count = settle(key, offset[work:], state[work:], count, holes, arrivals)
+    shift(offset, start, work, count)
+    shift(state, start, work, count)
+    edges[0] = start
+    for cell in range(1, sweep.cells):
+        count = max(count, edges[cell + 1] - edges[cell])
+    return count
+
+
+@inline
+def _key(constants: Constants, sweep: Sweep, cell: int, purpose: Purpose) -> np.uint64:
+    return random.stream(constants.seed, sweep.number, sweep.first_cell + cell, purpose.value)
+
+
+@inline
+def _advance_cell(
+    vehicles: Vehicles,
+    constants: Constants,
+    sweep: Sweep,
+    cell: int,
+    to: int,
+    cell_speeds: Reals,
+    drawn: Partners,
+    holes: Words,
+) -> int:
+    """Write the new states and offsets of a cell from slot `to` on. Returns how many leave."""
+    offset, state, edges = vehicles
+    start, count = edges[cell], edges[cell + 1] - edges[cell]
+    partner_key = _key(constants, sweep, cell, Purpose.PARTNER)
+    accept_key = _key(constants, sweep, cell, Purpose.ACCEPT)
+    if sweep.chance:
+        _warm(vehicles, cell + constants.window - 1)
+    leaving = 0
+    for first in range(0, count, BLOCK):
+        size = min(BLOCK, count - first)
+        old_offset, old_state = offset[start + first :], state[start + first :]
+        new_offset, new_state = offset[to + first :], state[to + first :]
+        if not sweep.chance:
+            shift(state, to + first, start + first, size)
+        else:
+            if physics.own_cell and count >= SMALLEST_CELL_FOR_RUNS:
+                draw_runs(partner_key, vehicles, cell, first, size, drawn)
+            else:
+                window = constants.window
+                draw_each(partner_key, vehicles, cell, window, first, size, cell_speeds, drawn)
+            _throw_dice(accept_key, first, size, drawn.luck)
+            _interact(old_offset, old_state, drawn, count, constants, sweep, new_state[:size])
+        _move(old_offset, new_state, sweep.stride, new_offset[:size])
+        leaving = find_leavers(offset[to:], first, first + size, holes, leaving)
+    return leaving
+
+
+@inline
+def _warm(vehicles: Vehicles, cell: int) -> None:
+    """Read a cell in order before it is read at random: the hardware prefetches only the first."""
+    for slot in range(vehicles.edges[cell], vehicles.edges[cell + 1], RUN):
+        touch(vehicles.offset, slot)
+        if not physics.meets_density:
+            touch(vehicles.state, slot)
+            touch(vehicles.state, slot + RUN // 2)
+
+
+@inline
+def _throw_dice(key: np.uint64, first: int, size: int, luck: Words) -> None:
+    pairs = luck.view(np.uint64)
+    for i in range((size + 1) // 2):
+        pairs[i] = random.bits(key, first // 2 + i)
+
+
+@inline
+def _interact(
+    offset: Words,
+    state: Reals,
+    drawn: Partners,
+    count: int,
+    constants: Constants,
+    sweep: Sweep,
+    new_state: Reals,
+) -> None:
+    for i in range(len(new_state)):
+        ahead = 0.0 if physics.own_cell else np.float64(drawn.ahead[i])
+        others = np.float64(count - 1) if physics.own_cell else np.float64(drawn.others[i])
+        gap = (ahead + np.int32(drawn.offset[i] - offset[i]) / CELL) * constants.dx
+        # A cell is picked whatever it holds, so kinetic sampling weighs it by its vehicles here.
+        weight = others if physics.kinetic else min(others, 1.0)
+        threshold = 2.0**32 * sweep.chance * weight * physics.kernel(gap, constants.eta)
+        accepted = (gap >= 0.0) & (gap < constants.eta) & (drawn.luck[i] < threshold)
+        density = (others + (ahead == 0.0)) * constants.density_of_one
+        old = state[i]
+        new = physics.interact(old, drawn.state[i], gap, density, constants.parameter)
+        new_state[i] = new if accepted else old
+
+
+@inline
+def _move(offset: Words, state: Reals, stride: float, new_offset: Words) -> None:
+    for i in range(len(new_offset)):
+        new_offset[i] = offset[i] + np.int32(unit_range(physics.speed(state[i])) * stride + 0.5)

@@ -1,0 +1,98 @@
+"""Vehicles between ranks: the halo ahead, the leavers, and cells that change owner."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Integers
+from mpi_traffic.parallel import balance
+from mpi_traffic.parallel.ring import Piece, Ring
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.crossing import TRAVELLER
+from mpi_traffic.particles.fleet import Fleet
+
+# The share of its load that a rank may gain between two looks at the balance.
+HEADROOM = 0.04
+
+
+class Transfer:
+    """Owns this rank's fleet and its place in the ring."""
+
+    def __init__(self, team: Team, counts: Integers, halo_cells: int, with_states: bool) -> None:
+        self._team = team
+        self._with_states = with_states
+        self._inbox = np.empty(0, np.uint8)
+        self.ring = Ring(team, balance.best_bounds(_loads(counts), team.size))
+        self.fleet = Fleet(self.ring.first, counts[self.ring.first : self.ring.stop], halo_cells)
+        self._halo = self.ring.ahead(halo_cells)
+        self.worst_imbalance = 1.0
+        self.rebalances = 0
+
+    def fetch_halo(self, room_before: int) -> None:
+        """Put the cells ahead after the own ones: offsets, and states only if the rule reads them."""
+        fleet, (sends, receives) = self.fleet, self._halo
+        counts = np.empty(fleet.halo_cells, np.int64)
+        edges = fleet.edges
+        self._team.exchange(
+            [(to, edges[first + 1 : stop + 1] - edges[first:stop]) for to, first, stop in sends],
+            [(source, counts[first:stop]) for source, first, stop in receives],
+        )
+        ends = counts.cumsum()
+        fleet.make_room(room_before, ends.item(-1))
+        edges[fleet.cells + 1 :] = edges[fleet.cells] + ends
+        arrays = (fleet.offset, fleet.state) if self._with_states else (fleet.offset,)
+        self._team.exchange(
+            self._stretches(sends, 0, arrays), self._stretches(receives, fleet.cells, arrays)
+        )
+
+    def _stretches(
+        self, pieces: list[Piece], origin: int, arrays: tuple[NDArray, ...]
+    ) -> list[tuple[int, NDArray]]:
+        return [
+            (rank, array[self.fleet.span(origin + first, origin + stop)])
+            for rank, first, stop in pieces
+            for array in arrays
+        ]
+
+    def migrate(self, leavers: NDArray) -> NDArray:
+        """Hand the last cell's leavers to the next rank, and take those of the one before."""
+        data = leavers.view(np.uint8)
+        received = self._team.relay(data, self.ring.next, self.ring.previous, self._room_for)
+        return received.view(TRAVELLER)
+
+    def _room_for(self, size: int) -> NDArray:
+        if size > len(self._inbox):
+            self._inbox = np.empty(2 * size, np.uint8)
+        return self._inbox[:size]
+
+    def rebalance(self) -> float:
+        """Move the bounds if it pays. Returns how many cells traffic may advance until next time."""
+        counts = self.ring.whole(self.fleet.counts)
+        mean = counts.sum() / self._team.size
+        imbalance = balance.busiest(counts, self.ring.bounds) / mean
+        self.worst_imbalance = max(self.worst_imbalance, imbalance)
+        bounds = balance.better_bounds(_loads(counts), self.ring.bounds)
+        if bounds is not None:
+            self._hand_over(counts, bounds)
+        fullest_at_a_bound = counts[self.ring.bounds - 1].max()
+        return max(1.0, HEADROOM * mean / max(fullest_at_a_bound, counts.mean()))
+
+    def _hand_over(self, counts: Integers, bounds: Integers) -> None:
+        fleet, me = self.fleet, self._team.rank
+        sends, receives = (
+            [piece for piece in pieces if piece.rank != me]
+            for pieces in self.ring.route(bounds[:-1], bounds[1:])
+        )
+        outgoing = [
+            (to, stretch.copy())
+            for to, stretch in self._stretches(sends, 0, (fleet.offset, fleet.state))
+        ]
+        self.ring = Ring(self._team, bounds)
+        fleet.change_cells(self.ring.first, counts[self.ring.first : self.ring.stop])
+        self._team.exchange(outgoing, self._stretches(receives, 0, (fleet.offset, fleet.state)))
+        self._halo = self.ring.ahead(fleet.halo_cells)
+        self.rebalances += 1
+
+
+def _loads(counts: Integers) -> Integers:
+    """An empty cell is not quite free, which also shares out empty road."""
+    return counts + 1
