@@ -1,0 +1,1 @@
+"""Finite-volume schemes for the macroscopic models, and exact Riemann solutions."""
