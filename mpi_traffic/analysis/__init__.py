@@ -1,0 +1,1 @@
+"""From snapshots and results to distances, plots, tables and verdicts."""

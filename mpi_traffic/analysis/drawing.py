@@ -1,0 +1,96 @@
+"""The pieces that all plots are made of."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.io import files
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":")
+MARKERS = (("o", "0.15"), ("x", "#009E73"), ("+", "#CC79A7"))
+LABELS = {"density": "density ρ", "speed": "mean speed u", "headway": "mean headway h"}
+PANEL_INCHES = (4.4, 3.1)
+
+
+def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
+    size = (PANEL_INCHES[0] * columns + 0.6, PANEL_INCHES[1] * rows + 0.6)
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def plain(text: str) -> str:
+    """Matplotlib takes $...$ for mathematics, and hides a label that starts with _."""
+    return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def draw_profiles(
+    axes: Axes,
+    field: str,
+    particles: Sequence[tuple[str, xr.Dataset]],
+    models: Sequence[tuple[str, xr.Dataset]],
+) -> None:
+    """One snapshot: particles as markers over the curves of the models."""
+    for k, (name, data) in enumerate(models):
+        style = {"color": colour(k), "linestyle": DASHES[k % len(DASHES)], "linewidth": 1.5}
+        axes.plot(data["x"], data[field], label=plain(name), **style)
+    for (name, data), (marker, shade) in zip(particles, MARKERS, strict=False):
+        style = {"color": shade, "markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.6}
+        axes.plot(data["x"], data[field], marker, label=plain(name), **style)
+    axes.set(xlabel="x", ylabel=LABELS[field])
+    axes.margins(x=0)
+    axes.grid(alpha=0.25)
+    if field == "density":
+        _keep_spikes_in_check(axes, [(name, d[field].values) for name, d in [*particles, *models]])
+    else:
+        low, high = axes.get_ylim()
+        room = max(0.0, 0.05 - (high - low)) / 2  # Do not blow round-off up into a picture.
+        axes.set_ylim(low - room, high + room)
+
+
+def ceiling(profiles: Sequence[Reals]) -> float:
+    """The highest value, unless that is a narrow spike far above the rest."""
+    highest = max(float(np.nanmax(profile)) for profile in profiles)
+    bulk = max(float(np.quantile(profile[profile > 0], 0.95)) for profile in profiles)
+    return highest if highest <= 2 * bulk else 1.5 * bulk
+
+
+def _keep_spikes_in_check(axes: Axes, profiles: Sequence[tuple[str, Reals]]) -> None:
+    top = ceiling([profile for _, profile in profiles])
+    axes.set_ylim(-0.03 * top, 1.06 * top)
+    peaks = [f"{plain(name)} {p.max():.3g}" for name, p in profiles if p.max() > top]
+    if peaks:
+        note = "peaks off scale:\n" + "\n".join(peaks)
+        box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
+        axes.text(0.02, 0.98, note, transform=axes.transAxes, va="top", size=7.5, bbox=box)
+
+
+def add_legend(figure: Figure) -> None:
+    """One legend under all panels, where it hides no data."""
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    columns = min(len(entries), int(figure.get_figwidth() / 2.2))
+    figure.legend(
+        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+    )
+
+
+def save(figure: Figure, path: Path) -> Path:
+    with files.writing_to(path), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name may be in any script.
+        figure.savefig(path, dpi=150)
+    return path

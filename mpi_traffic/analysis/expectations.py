@@ -1,0 +1,63 @@
+"""When particles are not expected to agree with a macroscopic model, and why."""
+
+import math
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.tables import Macro
+
+# Below this many relaxation times in a run, the speeds are visibly off local equilibrium.
+FEW_RELAXATIONS = 20
+LARGE_ETA_PER_ROAD = 0.02
+SMALL_LAMBDA = 0.1
+
+
+def why_apart(case: Case, macro: Macro) -> str | None:
+    """One line, or None if they should agree up to noise and discretisation."""
+    assert case.particles
+    if case.user_rule:
+        return "the particles follow your own rule, for which this model was not derived"
+    if not any(macro.model in models for models in case.rule.compared_with.values()):
+        return f"{macro.model} is not a limit of {case.model.kind} particles"
+    kinetic = case.particles.sampling == "kinetic"
+    if case.model.kind == "optimal-speed":
+        return _too_slow(case, kinetic) or _first_order(macro, kinetic)
+    if not kinetic:
+        return "cell sampling (Algorithm 2) has a pressure of its own, not proportional to ρ"
+    return _too_slow(case, kinetic) or _second_order(case, macro)
+
+
+def _too_slow(case: Case, kinetic: bool) -> str | None:
+    assert case.model.epsilon
+    kernel = case.look_ahead
+    mean_kernel = float(kernel.at(kernel.samples).mean())
+    density = case.mass / case.road.length
+    meetings = mean_kernel * (density * kernel.eta if kinetic else 1) / (2 * case.model.epsilon)
+    relaxations = meetings * case.rule.gain(case.parameter) * case.parameter * case.time.end
+    if relaxations >= FEW_RELAXATIONS:
+        return None
+    return f"the run lasts only {relaxations:.2g} relaxation times; the limit needs a smaller ε"
+
+
+def _first_order(macro: Macro, kinetic: bool) -> str | None:
+    if macro.model == "nonlocal-flux" and not kinetic:
+        return (
+            "cell sampling (Algorithm 1) converges to nonlocal-speed; "
+            "the two models are close only for small η"
+        )
+    if macro.model == "nonlocal-speed" and kinetic:
+        return "kinetic sampling converges to nonlocal-flux; the two are close only for small η"
+    return None
+
+
+def _second_order(case: Case, macro: Macro) -> str | None:
+    assert case.model.epsilon
+    kernel, lam = case.look_ahead, case.parameter
+    slope = case.rule.gain(lam) * lam * kernel.first_moment / (2 * case.model.epsilon)
+    if not math.isclose(case.pressure_slope(macro), slope, rel_tol=0.02):
+        return f'these particles have the slope c = {slope:.3g}, which is pressure = "scaled"'
+    large_eta = kernel.eta > LARGE_ETA_PER_ROAD * case.road.length
+    if macro.model != "arz-nonlocal" and large_eta:
+        return f"{macro.model} is the limit of small η; at this η the look-ahead shows"
+    if lam > SMALL_LAMBDA and (macro.model == "arz-headway" or large_eta):
+        return f"{macro.model} is the limit of small λ"
+    return None

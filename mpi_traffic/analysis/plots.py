@@ -1,0 +1,126 @@
+"""The standard pictures of a result."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.drawing import LABELS, plain
+from mpi_traffic.cli.arguments import FORMATS
+from mpi_traffic.errors import InputError
+from mpi_traffic.io import reader
+
+MOST_COLUMNS = 3
+MOST_POINTS = 20_000
+
+
+def profile(tree: xr.DataTree, snapshot: int) -> Figure:
+    shown = [(name, data.isel(time=snapshot)) for name, data in reader.solutions(tree)]
+    particles, models = (shown[:1], shown[1:]) if "particles" in tree else ([], shown)
+    fields = [field for field in LABELS if field in shown[0][1]]
+    figure, axes = drawing.panels(1, len(fields))
+    for panel, field in zip(axes[0], fields, strict=True):
+        drawing.draw_profiles(panel, field, particles, models)
+    figure.suptitle(_title(tree, snapshot))
+    drawing.add_legend(figure)
+    return figure
+
+
+def spacetime(tree: xr.DataTree, _: int) -> Figure:
+    solutions = reader.solutions(tree)
+    columns = min(len(solutions), MOST_COLUMNS)
+    figure, axes = drawing.panels(math.ceil(len(solutions) / columns), columns, sharey=True)
+    densities = [data["density"].values for _, data in solutions]
+    top = drawing.ceiling(densities)
+    for panel, (name, data) in zip(axes.flat, solutions, strict=False):
+        style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
+        image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
+        panel.set(title=plain(name), xlabel="x", ylabel="t")
+    for unused in axes.flat[len(solutions) :]:
+        unused.remove()
+    clipped = max(density.max() for density in densities) > top
+    bar = {"label": LABELS["density"], "extend": "max" if clipped else "neither"}
+    figure.colorbar(image, ax=list(axes.flat[: len(solutions)]), **bar)
+    return figure
+
+
+def fundamental(tree: xr.DataTree, _: int) -> Figure:
+    figure, axes = drawing.panels(1, 2)
+    solutions = reader.solutions(tree)
+    top = drawing.ceiling([data["density"].values for _, data in solutions])
+    first_model = int("particles" in tree)
+    for k, (name, data) in enumerate(solutions):
+        thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))
+        density, speed = (data[field].values.ravel()[thinned] for field in ("density", "speed"))
+        density = np.where(density <= top, density, np.nan)
+        shade = drawing.colour(k - first_model) if k >= first_model else "0.4"
+        for panel, y in zip(axes[0], (density * speed, speed), strict=True):
+            style: dict[str, Any] = {"markersize": 2, "color": shade, "rasterized": True}
+            panel.plot(density, y, ".", label=plain(name), **style)
+    for panel, label in zip(axes[0], ("flow ρu", LABELS["speed"]), strict=True):
+        panel.set(xlabel=LABELS["density"], ylabel=label, xlim=(0, 1.05 * top))
+        panel.grid(alpha=0.25)
+    figure.suptitle("All cells at all output times")
+    drawing.add_legend(figure)
+    return figure
+
+
+def distribution(tree: xr.DataTree, snapshot: int) -> Figure:
+    figure, axes = drawing.panels(1, 2, sharey=True)
+    for panel, index in zip(axes[0], (0, snapshot), strict=True):
+        data = tree["particles"].to_dataset().isel(time=index)
+        f = data["distribution"].values.T
+        top = drawing.ceiling([f])
+        image = panel.pcolormesh(data["x"], data["v"], f, vmin=0, vmax=top, rasterized=True)
+        panel.set(title=f"t = {float(data['time']):g}", xlabel="x", ylabel="speed v")
+        figure.colorbar(image, label="f(x, v)", extend="max" if f.max() > top else "neither")
+    return figure
+
+
+PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
+    plot.__name__: plot for plot in (profile, spacetime, fundamental, distribution)
+}
+
+
+def _title(tree: xr.DataTree, snapshot: int) -> str:
+    case, parts = reader.case_of(tree), []
+    if "particles" in case:
+        model, particles = case["model"], case["particles"]
+        parts = [model["kind"], f"{particles['sampling']} sampling", f"ε = {model['epsilon']:g}"]
+        parts.append(f"N = {particles['count']:,}")
+    parts.append(f"t = {tree['time'].values[snapshot]:g}")
+    return ", ".join(parts) + ("" if tree.attrs["complete"] else " (unfinished run)")
+
+
+def plot_result(
+    path: Path,
+    output: Path | None = None,
+    suffix: str = "png",
+    time: float | None = None,
+    kinds: Sequence[str] = tuple(PLOTS),
+) -> list[Path]:
+    """Draw into the directory `output`. If that names a picture, it is the profile plot."""
+    tree = reader.open_result(path)
+    times = tree["time"].values
+    if not len(times):
+        raise InputError(f"{path} has no snapshot yet; try again when its run has begun")
+    if time is not None and not 0 <= time <= times[-1]:
+        raise InputError(f"--time {time:g} is not in the result; choose 0 to {times[-1]:g}")
+    snapshot = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
+    folder, stem, named = output or path.parent, path.stem, {}
+    if output and output.suffix.lower()[1:] in FORMATS:
+        folder, stem, suffix = output.parent, output.stem, output.suffix[1:]
+        named["profile"] = output
+    if "particles" not in tree or "distribution" not in tree["particles"]:
+        kinds = [kind for kind in kinds if kind != "distribution"]
+    return [
+        drawing.save(
+            PLOTS[kind](tree, snapshot), named.get(kind, folder / f"{stem}.{kind}.{suffix}")
+        )
+        for kind in kinds
+    ]

@@ -1,0 +1,147 @@
+"""The files that belong to a run: their names, the lock on them, and replacing them safely."""
+
+import contextlib
+import errno
+import fcntl
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from mpi_traffic.case.values import refusal
+from mpi_traffic.errors import InputError, TrafficError
+
+
+@dataclass(frozen=True)
+class RunFiles:
+    result: Path
+
+    def beside(self, ending: str) -> Path:
+        return self.result.with_name(f"{self.result.stem}.{ending}")
+
+    @property
+    def checkpoint(self) -> Path:
+        return self.beside("checkpoint.h5")
+
+    @property
+    def all(self) -> list[Path]:
+        return [
+            self.checkpoint,
+            self.beside("profile.png"),
+            self.beside("summary.txt"),
+            self.result,
+        ]
+
+    def move_aside(self, paths: list[Path]) -> list[Path]:
+        """Give those of `paths` that exist the first free number. Returns their new names."""
+        for number in itertools.count(1):
+            aside = RunFiles(self.beside(f"{number}{self.result.suffix}"))
+            if not any(path.exists() for path in aside.all):
+                break
+        pairs = zip(self.all, aside.all, strict=True)
+        return [old.rename(new) for old, new in pairs if old in paths and old.exists()]
+
+
+def check_writable(path: Path, key: str) -> None:
+    """Refuse a path that no file could be written to, without touching anything."""
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if path.exists() and not path.is_file():
+            problem = "is not a regular file"
+        elif not folder.is_dir():
+            problem = f"lies in {folder}, which is not a directory"
+        elif not os.access(folder, os.W_OK | os.X_OK):
+            problem = f"lies in {folder}, which is not writable"
+        else:
+            return
+    except OSError as error:
+        problem = f"cannot be written ({error.strerror})"
+    raise refusal(key, str(path), f"{problem}; choose another place with --output")
+
+
+@contextlib.contextmanager
+def writing_to(path: Path, key: str = "--output") -> Iterator[Path]:
+    """Make the directory of `path`, and turn a failure to write there into a refusal."""
+    check_writable(path, key)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield path
+    except OSError as error:
+        complaint = f"cannot be written ({_cause(error)}); choose another place with --output"
+        raise refusal(key, str(path), complaint) from None
+
+
+@contextlib.contextmanager
+def explaining_failure(path: Path) -> Iterator[None]:
+    """Turn a failure to write during a run, such as a full disk, into one clear message."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise TrafficError(
+            f"cannot write {path} ({_cause(error)}). The last checkpoint, if there is one, is "
+            "intact: free some space or mend the disk, and run again with --resume"
+        ) from None
+
+
+def _cause(error: Exception) -> str:
+    number = getattr(error, "errno", None)
+    return os.strerror(number) if number else str(error).splitlines()[0]
+
+
+def partial(path: Path) -> Path:
+    """Where a file is written before it takes the place of `path`."""
+    return path.with_name(f"{path.name}.partial")
+
+
+def reserve(path: Path, size: int) -> None:
+    """Claim the disk space now. HDF5 does not survive running out of it half-way."""
+    with path.open("ab") as file:
+        try:
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, size)
+        except OSError as error:
+            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
+                raise
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def publish(path: Path) -> None:
+    """Put the partial file in the place of `path`, so that a crash leaves one or the other."""
+    sync(partial(path))
+    partial(path).replace(path)
+    with contextlib.suppress(OSError):  # Not every file system can sync a directory.
+        sync(path.parent)
+
+
+@contextlib.contextmanager
+def claim(result: Path, notify: Callable[[str], None]) -> Iterator[None]:
+    """Keep other runs off this result. The system drops the lock however the process ends."""
+    path = result.with_name(f"{result.name}.lock")
+    while True:
+        with writing_to(result, "output.file"):
+            lock = path.open("a")
+        with lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                raise InputError(
+                    f"output.file = '{result}' is being written by a run that is still going; "
+                    "wait for it, or choose another place with --output"
+                ) from None
+            except OSError:
+                notify(f"{path.parent} has no file locks: take care that no other run writes there")
+            if os.fstat(lock.fileno()).st_nlink == 0:
+                continue  # Its last holder removed it just before we got it.
+            try:
+                yield
+            finally:
+                path.unlink(missing_ok=True)
+            return

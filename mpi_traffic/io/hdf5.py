@@ -1,0 +1,158 @@
+"""Writing arrays that are spread over the ranks into an HDF5 file that rank 0 has laid out.
+
+With a parallel h5py all ranks write collectively. Otherwise they pass their rows to rank 0, a
+piece at a time. Either way only raw data is written, so a killed job cannot damage the layout.
+"""
+
+import contextlib
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from mpi_traffic.errors import InputError, TrafficError
+from mpi_traffic.io import files
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.stepping import Slab
+
+FORMAT_VERSION = 1
+PIECE_BYTES = 2**24
+METADATA_BYTES = 2**17
+# All that h5py raises when a file is not what it should be.
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
+
+
+def mode(team: Team) -> str:
+    parallel = h5py.get_config().mpi and team.comm is not None
+    return "mpio" if parallel and os.environ.get("MPI_TRAFFIC_HDF5") != "serial" else "serial"
+
+
+def open_file(path: Path, access: str = "r", **options: Any) -> Any:
+    """Without HDF5's own locks, which fail on NFS and under a viewer."""
+    return h5py.File(path, access, locking=False, **options)
+
+
+@contextlib.contextmanager
+def reading(path: Path, what: str, remedy: str) -> Iterator[Any]:
+    """Open one of our files, refusing it clearly if it is missing, foreign, newer or damaged."""
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file; check the path")
+        with open_file(path) as file:
+            version = file.attrs.get("format_version")
+            if not isinstance(version, int | np.integer) or version < 1:
+                raise InputError(f"{path} is not a {what} of mpi_traffic; {remedy}")
+            if version > FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}; upgrade mpi_traffic")
+            yield file
+    except TrafficError:
+        raise
+    except DAMAGE as error:
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{path} is damaged or is not a {what} ({cause}); {remedy}") from None
+
+
+@contextlib.contextmanager
+def laying_out(path: Path, data_bytes: int, **options: Any) -> Iterator[Any]:
+    """Create the partial file of `path`, with all its disk space claimed."""
+    partial = files.partial(path)
+    try:
+        files.reserve(partial, data_bytes + METADATA_BYTES)
+        with open_file(partial, "w", **options) as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            yield file
+        files.reserve(partial, partial.stat().st_size)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
+def allocate(
+    file: Any, name: str, shape: tuple[int, ...], dtype: DTypeLike, fill: float | None = None
+) -> Any:
+    """A contiguous dataset that already has its place in the file."""
+    creation = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    creation.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    return file.create_dataset(name, shape, dtype, dcpl=creation, fillvalue=fill)
+
+
+def pieces(count: int, row_bytes: int) -> list[slice]:
+    """Rows 0..count-1 in runs small enough for one buffer or one MPI call."""
+    step = max(1, PIECE_BYTES // max(row_bytes, 1))
+    return [slice(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+def row_bytes(array: Any) -> int:
+    return array.dtype.itemsize * math.prod(array.shape[1:])
+
+
+def write_slabs(
+    team: Team, path: Path, slabs: Mapping[str, Slab], at: tuple[int, ...] = ()
+) -> None:
+    """Collectively write each slab into the dataset of its name, under the leading index `at`."""
+    extents = team.table([n for slab in slabs.values() for n in (slab.start, len(slab.rows))])
+    write = _write_together if mode(team) == "mpio" else _write_through_leader
+
+    def work() -> None:
+        with files.explaining_failure(path):
+            write(team, path, slabs, at, extents.reshape(team.size, len(slabs), 2))
+
+    team.on_each(work)
+
+
+def _write_together(
+    team: Team, path: Path, slabs: Mapping[str, Slab], at: tuple[int, ...], extents: NDArray
+) -> None:
+    collective = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    collective.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    failures = []
+    with h5py.File(path, "r+", driver="mpio", comm=team.comm) as file:
+        for k, (name, slab) in enumerate(slabs.items()):
+            dataset = file[name]
+            for piece in pieces(extents[:, k, 1].max(), row_bytes(slab.rows)):
+                # h5py would skip the call on a rank with nothing to write, and the rest would hang.
+                rows = np.ascontiguousarray(slab.rows[piece])
+                memory, target = h5py.h5s.create_simple(rows.shape), dataset.id.get_space()
+                if len(rows):
+                    start = (*at, slab.start + piece.start) + (0,) * (rows.ndim - 1)
+                    target.select_hyperslab(start, (1,) * len(at) + rows.shape)
+                else:
+                    target.select_none()
+                try:
+                    dataset.id.write(memory, target, rows, dxpl=collective)
+                except OSError as error:
+                    failures.append(error)  # Keep in step with the other ranks.
+    if failures:
+        raise failures[0]
+
+
+def _write_through_leader(
+    team: Team, path: Path, slabs: Mapping[str, Slab], at: tuple[int, ...], extents: NDArray
+) -> None:
+    arriving = _pass_to_leader(team, slabs, extents)
+    try:
+        if team.leads:
+            with open_file(path, "r+") as file:
+                for name, start, rows in arriving:
+                    file[name][(*at, slice(start, start + len(rows)))] = rows
+    finally:
+        for _ in arriving:  # The others send, and a leader that failed still lets them.
+            pass
+
+
+def _pass_to_leader(
+    team: Team, slabs: Mapping[str, Slab], extents: NDArray
+) -> Iterator[tuple[str, int, NDArray]]:
+    for k, (name, slab) in enumerate(slabs.items()):
+        for rank in range(team.size) if team.leads else [team.rank]:
+            start, count = extents[rank, k]
+            for piece in pieces(count, row_bytes(slab.rows)):
+                sends = [(0, np.ascontiguousarray(slab.rows[piece]))] if rank == team.rank else []
+                rows = np.empty((piece.stop - piece.start, *slab.rows.shape[1:]), slab.rows.dtype)
+                team.exchange(sends, [(rank, rows)] if team.leads else [])
+                yield name, start + piece.start, rows

@@ -1,0 +1,42 @@
+"""Reading a result into xarray."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from mpi_traffic.io import hdf5, result
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
+    """A result, read into memory and closed again. Of an unfinished run: the snapshots so far.
+
+    Raises InputError if the file is missing, foreign or damaged.
+    """
+    path = Path(path)
+    result.verify(path)
+    with hdf5.reading(path, "result", "run the case again") as file:
+        written = int(file.attrs["snapshots_written"])  # Read first: the run may be going on.
+        with xr.open_datatree(path, engine="h5netcdf", driver_kwds={"locking": False}) as tree:
+            loaded = tree.isel(time=slice(written)).load()
+        case_of(loaded)
+    return loaded
+
+
+def case_of(tree: xr.DataTree) -> dict[str, Any]:
+    return tomllib.loads(tree.attrs["case"])
+
+
+def named(tree: xr.DataTree, branch: str) -> dict[str, xr.Dataset]:
+    """The groups under "macro" or "comparison", by the user's names and in the case's order."""
+    children = tree[branch].children.values() if branch in tree.children else []
+    found = {child.attrs["name"]: child.to_dataset() for child in children}
+    return {m["name"]: found[m["name"]] for m in case_of(tree)["macro"] if m["name"] in found}
+
+
+def solutions(tree: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
+    """The particles, if there are any, then each macroscopic model."""
+    particles = [("particles", tree["particles"].to_dataset())] if "particles" in tree else []
+    return [*particles, *named(tree, "macro").items()]
