@@ -1,0 +1,126 @@
+"""What each command does. Heavy libraries are imported only by the commands that use them."""
+
+import contextlib
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from mpi_traffic.case import document, values
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.load import load_case
+from mpi_traffic.errors import InputError
+from mpi_traffic.io import files
+from mpi_traffic.parallel import launch
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.report import Console
+from mpi_traffic.simulation.stopping import Alarm
+
+
+def _settings(options: Namespace) -> dict[str, Any]:
+    return dict(map(document.parse_setting, options.set))
+
+
+def _load(options: Namespace, team: Team) -> Case:
+    output = {} if options.output is None else {"output.file": options.output}
+    return team.from_leader(lambda: load_case(options.case, _settings(options) | output))
+
+
+def run(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        case, console = _load(options, team), Console(team.leads, options.quiet)
+        from mpi_traffic.simulation.runner import run_case
+
+        report = run_case(case, team, alarm, console, options.resume, options.overwrite)
+        if report is None:
+            return
+        paths = files.RunFiles(Path(case.output.file))
+        console.say(f"result: {paths.result}")
+        if team.comm is None:
+            console.say(f"For more than one rank, {launch.HOW_TO_GET_MPI}.")
+        team.on_leader(lambda: _leave_extras(paths, report, options.no_plot, console))
+
+
+def _leave_extras(
+    paths: files.RunFiles, report: list[str], no_plot: bool, console: Console
+) -> None:
+    try:
+        with files.writing_to(paths.beside("summary.txt")) as path:
+            path.write_text("\n".join(report) + "\n", encoding="utf-8")
+        if not no_plot:
+            from mpi_traffic.analysis import plots
+
+            console.say(f"plot: {plots.plot_result(paths.result, kinds=['profile'])[0]}")
+    except InputError as error:
+        console.notify(f"the result is complete, but {error}")
+
+
+def check(options: Namespace, team: Team) -> None:
+    case = _load(options, team) if options.case else None
+    from mpi_traffic.compiled import cache
+    from mpi_traffic.io.result import versions
+    from mpi_traffic.simulation.plan import preflight
+    from mpi_traffic.simulation.runner import describe_team
+
+    lines = [describe_team(team), versions(team)]
+    with contextlib.suppress(RuntimeError):  # There may be no home directory.
+        lines.append(f"compiled code is kept in {cache.directory()}")
+    if team.comm is None:
+        lines.append(f"For more than one rank, {launch.HOW_TO_GET_MPI}.")
+    if case:
+        lines += [*preflight(case, team).lines, f"{options.case} is ready to run"]
+    Console(team.leads, quiet=False).say(*lines)
+
+
+def sweep(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        from mpi_traffic.analysis.sweep import members, schedule
+
+        part = schedule.parse_part(options.part)
+        plan = team.from_leader(
+            lambda: members.plan_sweep(options.case, _settings(options), options.output)
+        )
+        console = Console(team.leads, options.quiet)
+        schedule.run_sweep(plan, team, alarm, console, options.ranks_per_member, part)
+
+
+def paper(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        from mpi_traffic.analysis.paper.runs import reproduce
+
+        console = Console(team.leads, options.quiet)
+        reproduce(options.figure, options.quick, options.output, team, alarm, console)
+
+
+def cases(options: Namespace) -> None:
+    bundled = document.bundled_cases()
+    if options.name:
+        name = options.name.lower().removesuffix(".toml")
+        if name not in bundled:
+            raise InputError(f"{name} is not a bundled case; {values.suggestion(name, bundled)}")
+        print(bundled[name].read_text(encoding="utf-8"), end="")
+        return
+    for name, path in bundled.items():
+        title = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        print(f"{name:<{max(map(len, bundled))}}  {title}")
+
+
+def plot(options: Namespace) -> None:
+    from mpi_traffic.analysis.plots import plot_result
+
+    print(*plot_result(options.result, options.output, options.format, options.time), sep="\n")
+
+
+def export(options: Namespace) -> None:
+    from mpi_traffic.analysis.export import export_result
+
+    print(*export_result(options.result, options.output), sep="\n")
+
+
+TOGETHER: dict[str, Callable[[Namespace, Team], None]] = {
+    "run": run,
+    "check": check,
+    "sweep": sweep,
+    "paper": paper,
+}
+ALONE: dict[str, Callable[[Namespace], None]] = {"cases": cases, "plot": plot, "export": export}

@@ -1,0 +1,147 @@
+"""What a case will take, worked out before any of it is done. Refuses what cannot be done."""
+
+import collections
+import contextlib
+import math
+import os
+import shutil
+import socket
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mpi_traffic.case import limits
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.tables import Macro
+from mpi_traffic.case.values import refusal
+from mpi_traffic.io import files, layout
+from mpi_traffic.macro.exact import ExactSolver
+from mpi_traffic.macro.solver import discretise, time_step
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.sampling import Sampling
+
+STORED_BYTES_PER_VEHICLE = 12
+# With the fleet's spare room, and the moment at which it moves to a larger array.
+PEAK_BYTES_PER_VEHICLE = 24
+
+
+@dataclass(frozen=True)
+class Plan:
+    lines: list[str]
+    memory_bytes: float  # on all ranks together
+    result_bytes: int
+    checkpoint_bytes: int
+
+
+def make_plan(case: Case, ranks: int) -> Plan:
+    lines, memory = _plan_particles(case, ranks) if case.particles else ([], 0.0)
+    lines += [_plan_macro(case, macro) for macro in case.macro]
+    snapshots = len(case.output_times())
+    result = layout.result_bytes(case, snapshots)
+    checkpoint = result + STORED_BYTES_PER_VEHICLE * (case.particles.count if case.particles else 0)
+    lines.append(
+        f"output: {snapshots} snapshots on {case.output_grid.cells:,} bins, "
+        f"result {size(result)}, checkpoint {size(checkpoint)}"
+    )
+    return Plan(lines, memory, result, checkpoint)
+
+
+def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float]:
+    assert case.particles and case.particles.dx
+    sampling, grid, count = Sampling.of(case), case.particle_grid, case.particles.count
+    slices = case.initial_slices(grid)
+    fullest = max(1.0, slices.per_cell(slices.mass).max() / case.vehicle_mass)
+    dt = sampling.time_step(fullest)
+    by_dt = dt == case.particles.dt
+    key, value = ("particles.dt", dt) if by_dt else ("model.epsilon", case.model.epsilon)
+    steps = _steps(case, dt, key, value)
+    _steps(case, grid.dx, "particles.dx", case.particles.dx)
+    halo, busy = sampling.window - 1, min(ranks, grid.cells)
+    memory = PEAK_BYTES_PER_VEHICLE * (count + busy * min(count, halo * fullest))
+    lines = [
+        f"particles: {count:,} vehicles, {case.model.kind}, {case.particles.sampling} sampling, "
+        f"ε = {case.model.epsilon:g}, {case.rule.parameter} = {case.parameter:g}, "
+        f"η = {case.look_ahead.eta:g}",
+        f"  Δt = {dt:.4g}{' at the start' if sampling.kinetic else ''}, {steps:,} steps, "
+        f"{grid.cells:,} cells of Δx = {grid.dx:.4g}, halo width {halo} (in cells), "
+        f"memory up to {size(memory)}",
+    ]
+    if not math.isclose(grid.dx, case.particles.dx):
+        lines.append(f"  Δx is below the {case.particles.dx:g} asked for, so as to divide the road")
+    if busy < ranks:
+        lines.append(f"  a cell is never split, so at most {busy} of {ranks} ranks hold vehicles")
+    return lines, memory
+
+
+def _plan_macro(case: Case, macro: Macro) -> str:
+    line = f"{macro.name}: {macro.scheme}, {case.grid(macro.dx).cells:,} cells"
+    if macro.scheme == "exact":
+        ExactSolver(case, macro)
+    else:
+        dt = time_step(case, macro, discretise(case, macro))
+        line += (
+            f", Δt = {min(dt, case.time.end):.4g}, {_steps(case, dt, 'macro.dx', macro.dx):,} steps"
+        )
+    if "pressure" in LAWS[macro.model].options:
+        line += f", c = {case.pressure_slope(macro):.4g}"
+    return line
+
+
+def _steps(case: Case, dt: float, key: str, value: object) -> int:
+    if not case.time.end <= limits.STEPS * dt:
+        complaint = f"needs more than {limits.STEPS:.0e} steps; raise it, or lower time.end"
+        raise refusal(key, value, complaint)
+    return int(np.ceil(np.diff(case.output_times()) / dt - 1e-6).clip(1).sum())
+
+
+def preflight(case: Case, team: Team) -> Plan:
+    """The plan, once it is seen to fit the memory of every node and the disk."""
+    plan = team.from_leader(lambda: make_plan(case, team.size))
+    nodes = team.collect((socket.gethostname(), available_memory()))
+    ranks_on = collections.Counter(node for node, _ in nodes)
+    for node, available in nodes:
+        needed = plan.memory_bytes * ranks_on[node] / team.size
+        if case.particles and needed > available:
+            complaint = (
+                f"needs {size(needed)} of memory on a node that has {size(available)} free; "
+                "use fewer vehicles or more nodes"
+            )
+            raise refusal("particles.count", case.particles.count, complaint)
+    team.on_leader(lambda: _check_disk(Path(case.output.file), plan))
+    return plan
+
+
+def _check_disk(path: Path, plan: Plan) -> None:
+    files.check_writable(path, "output.file")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    free = shutil.disk_usage(folder).free
+    if plan.result_bytes > free:
+        complaint = (
+            f"needs {size(plan.result_bytes)} on a disk with {size(free)} free; "
+            "free some space, or raise output.every"
+        )
+        raise refusal("output.file", str(path), complaint)
+
+
+def available_memory() -> float:
+    """The least of what the machine has free and what this job's control group allows."""
+    amounts = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    with contextlib.suppress(OSError, IndexError):
+        free = Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0]
+        amounts.append(1024 * int(free))
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            group = Path(line.split(":", 2)[2])
+            for level in (group, *group.parents):
+                for limit in (f"{level}/memory.max", f"memory/{level}/memory.limit_in_bytes"):
+                    with contextlib.suppress(OSError, ValueError):
+                        amounts.append(int(Path(f"/sys/fs/cgroup/{limit}").read_text()))
+    return min(amounts)
+
+
+def size(count: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= scale:
+            return f"{count / scale:.3g} {unit}"
+    return f"{math.ceil(count / 1e3)} kB"

@@ -1,0 +1,103 @@
+"""What a person sees while a run goes on, and when it ends."""
+
+import sys
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from mpi_traffic.analysis.distances import Distances
+from mpi_traffic.analysis.expectations import why_apart
+from mpi_traffic.case.case import Case
+from mpi_traffic.parallel.launch import writes_to_terminal
+
+SECONDS_BETWEEN_LOG_LINES = 60
+
+
+class Console:
+    """Speaks on rank 0 only: a progress bar on a terminal, plain lines in a log."""
+
+    def __init__(self, leads: bool, quiet: bool) -> None:
+        self._leads, self._speaks = leads, leads and not quiet
+        self._bar: Any = None
+        self._began: tuple[float, float] | None = None
+        self._last_line = (0.0, 0)
+
+    def say(self, *lines: str) -> None:
+        if self._speaks:
+            self.end_progress()
+            print(*lines, sep="\n", flush=True)
+
+    def notify(self, line: str) -> None:
+        """For what the user should know even when asking for quiet."""
+        if self._leads:
+            print(f"note: {line}", file=sys.stderr, flush=True)
+
+    def progress(self, now: float, end: float) -> None:
+        if not self._speaks:
+            return
+        if self._began is None:
+            self._began = (time.monotonic(), now)
+            self._last_line = (time.monotonic(), int(10 * now / end))
+            self._bar = _progress_bar(now, end) if writes_to_terminal() else None
+        if self._bar is not None:
+            self._bar.update(now - self._bar.n)
+            return
+        clock, tenth = time.monotonic(), int(10 * now / end + 1e-9)
+        if tenth > self._last_line[1] or clock - self._last_line[0] > SECONDS_BETWEEN_LOG_LINES:
+            self._last_line = (clock, tenth)
+            spent = clock - self._began[0]
+            left = spent * (end - now) / max(now - self._began[1], 1e-300)
+            print(f"t = {now:.4g} of {end:g}: {spent:.1f} s so far, {left:.0f} s to go", flush=True)
+
+    def end_progress(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = self._began = None
+
+
+def _progress_bar(now: float, end: float) -> Any:
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| t = {n:.3g} of {total:g} [{elapsed}<{remaining}]"
+    return tqdm(total=end, initial=now, bar_format=layout, ncols=79, file=sys.stdout)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a run ended."""
+
+    distances: dict[str, Distances]
+    masses: list[float]  # of the macroscopic models
+    vehicles: int
+    steps: int  # of the particles, since this run began or resumed
+    imbalance: float
+    seconds: list[dict[str, float]]  # by rank and phase
+
+
+def summary(case: Case, outcome: Outcome) -> list[str]:
+    lines = [f"finished at t = {case.time.end:g}"]
+    width = max([9, *(len(macro.name) for macro in case.macro)])
+    if outcome.distances:
+        lines.append(f"{'distance to':<{width + 2}}  L1 density     noise  ratio  L1 speed")
+    for macro in case.macro if outcome.distances else ():
+        density, speed, noise = outcome.distances[macro.name]
+        figures = f"{density:10.4f}{noise:10.4f}{density / noise:7.1f}{speed:10.4f}"
+        lines.append(f"  {macro.name:<{width}}  {figures}")
+        if reason := why_apart(case, macro):
+            lines.append(f"    not expected to agree: {reason}")
+    if case.particles:
+        lines.append(f"vehicles: {outcome.vehicles:,} of {case.particles.count:,}")
+    if outcome.masses:
+        drift = max(abs(mass / case.mass - 1) for mass in outcome.masses)
+        lines.append(f"macroscopic mass: {case.mass:.6g}, kept to a relative {drift:.0e}")
+    lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
+    for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):
+        seconds = [rank.get(phase, 0.0) for rank in outcome.seconds]
+        mean = sum(seconds) / len(seconds)
+        lines.append(f"  {phase:<20}{min(seconds):8.2f}{mean:8.2f}{max(seconds):8.2f}")
+    if case.particles and outcome.steps:
+        lines.append(
+            f"{outcome.steps:,} particle steps; the busiest rank held at most "
+            f"{outcome.imbalance:.2f} times the mean number of vehicles"
+        )
+    return lines

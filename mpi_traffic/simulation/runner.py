@@ -1,0 +1,63 @@
+"""One run of a case, from the preflight to the summary."""
+
+import contextlib
+from pathlib import Path
+
+import numpy as np
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.io import files, hdf5
+from mpi_traffic.io.files import RunFiles
+from mpi_traffic.io.result import ResultWriter
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation import start
+from mpi_traffic.simulation.loop import Simulation
+from mpi_traffic.simulation.plan import preflight
+from mpi_traffic.simulation.report import Console, summary
+from mpi_traffic.simulation.stopping import Alarm
+
+
+def describe_team(team: Team) -> str:
+    writing = {"mpio": "all ranks write in parallel", "serial": "one rank writes"}[hdf5.mode(team)]
+    ranks = f"{team.size} rank{'s' if team.size > 1 else ''}"
+    return f"{ranks}, {team.library}, HDF5 mode {hdf5.mode(team)} ({writing})"
+
+
+def run_case(
+    case: Case,
+    team: Team,
+    alarm: Alarm,
+    console: Console,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> list[str] | None:
+    """Collective. Returns the summary, or None if the run to resume had already finished."""
+    paths = RunFiles(Path(case.output.file))
+    plan = preflight(case, team)
+    with contextlib.ExitStack() as held:
+        held.callback(console.end_progress)
+        team.on_leader(lambda: held.enter_context(files.claim(paths.result, console.notify)))
+        checkpoint = None
+        if resume:
+            if team.from_leader(lambda: start.is_finished(case)):
+                console.say(f"{paths.result} is already finished; nothing to do")
+                return None
+            checkpoint = team.from_leader(lambda: start.find_checkpoint(paths))
+        if checkpoint:
+            case = team.on_each(lambda: start.as_resumed(case, checkpoint))
+        elif resume:
+            console.say(f"no checkpoint at {paths.checkpoint}: starting afresh")
+        simulation = Simulation(case, team, checkpoint)
+        earlier = checkpoint.times if checkpoint else []
+        times = np.concatenate([earlier, case.output_times(after=max(earlier, default=-1))])
+        result = ResultWriter(case, team, paths.result, times, written=len(earlier))
+        team.on_leader(
+            lambda: start.begin_result(result, case, checkpoint, resume, overwrite, console.notify)
+        )
+        heading = [f"{case.name}: {describe_team(team)}", *plan.lines]
+        if checkpoint:
+            heading.append(f"resuming from t = {checkpoint.time:.4g}")
+        console.say(*heading)
+        closing = summary(case, simulation.run(result, alarm, console))
+        console.say(*closing)
+        return heading + closing

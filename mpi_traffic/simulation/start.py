@@ -1,0 +1,90 @@
+"""How a run begins: afresh, from a checkpoint, or not at all; and what becomes of old files."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mpi_traffic.case import checks
+from mpi_traffic.case.case import Case
+from mpi_traffic.errors import InputError
+from mpi_traffic.io import files, result
+from mpi_traffic.io.checkpoint import Checkpoint
+from mpi_traffic.io.files import RunFiles
+from mpi_traffic.io.result import ResultWriter
+
+
+def is_finished(case: Case) -> bool:
+    """Is there a complete and sound result of this very case?"""
+    found = result.status(Path(case.output.file))
+    if not found or not found.complete or found.end != case.time.end:
+        return False
+    return found.identity == _identity_going_on_from(case, found.identity)
+
+
+def _identity_going_on_from(case: Case, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The default of output.every follows time.end, but a run keeps the one that it began with."""
+    if "every" in case.document.get("output", {}):
+        return case.identity
+    return case.identity | {"output.every": stored["output.every"]}
+
+
+def find_checkpoint(paths: RunFiles) -> Checkpoint | None:
+    return Checkpoint(paths.checkpoint) if paths.checkpoint.exists() else None
+
+
+def as_resumed(case: Case, checkpoint: Checkpoint) -> Case:
+    """The case to go on with. Refuses one that is not that of the checkpoint."""
+    _require_same(_identity_going_on_from(case, checkpoint.identity), checkpoint)
+    if case.time.end < checkpoint.time and not math.isclose(case.time.end, checkpoint.time):
+        raise InputError(
+            f"time.end = {case.time.end:g} is before the t = {checkpoint.time:g} of "
+            f"{checkpoint.path}; raise it, or run without --resume"
+        )
+    output = replace(case.output, every=checkpoint.identity["output.every"])
+    resumed = replace(case, output=output)
+    checks.check(resumed)
+    return resumed
+
+
+def _require_same(identity: Mapping[str, Any], checkpoint: Checkpoint) -> None:
+    stored = checkpoint.identity
+    differing = [key for key in stored | dict(identity) if identity.get(key) != stored.get(key)]
+    if differing:
+        # A changed model.kind also changes the default comparisons: name the cause first.
+        key = min(differing, key=lambda key: key.startswith("macro"))
+        raise InputError(
+            f"{key} = {identity.get(key, 'unset')!r} differs from the {stored.get(key, 'unset')!r} "
+            f"of {checkpoint.path}; restore it, or run without --resume"
+        )
+
+
+def begin_result(
+    writer: ResultWriter,
+    case: Case,
+    checkpoint: Checkpoint | None,
+    resume: bool,
+    overwrite: bool,
+    notify: Callable[[str], None],
+) -> None:
+    """On rank 0: put the new result in place. Old files are touched only once it is ready."""
+    paths = RunFiles(writer.path)
+    with files.writing_to(paths.result, "output.file"):
+        if checkpoint:
+            with checkpoint.snapshots() as earlier:
+                writer.lay_out(earlier)
+        else:
+            writer.lay_out()
+        old = [path for path in paths.all if not (checkpoint and path == paths.checkpoint)]
+        found = result.status(paths.result) if resume else None
+        # Resuming replaces only what the new result will hold again.
+        superseded = (
+            found and found.identity == case.identity and (checkpoint or not found.complete)
+        )
+        if overwrite or superseded:
+            for path in old[:-1]:
+                path.unlink(missing_ok=True)
+        elif moved := paths.move_aside(old):
+            notify(f"moved the earlier output aside, to {moved[-1]}")
+        files.publish(paths.result)

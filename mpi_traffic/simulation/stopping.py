@@ -1,0 +1,103 @@
+"""When to write a checkpoint and when to stop. The ranks decide together, between steps."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import threading
+import time
+from collections.abc import Iterator
+from types import FrameType
+from typing import NamedTuple
+
+import numpy as np
+
+from mpi_traffic.case import values
+from mpi_traffic.case.tables import Checkpoint
+from mpi_traffic.errors import InputError
+from mpi_traffic.parallel.team import Team
+
+SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
+WALL_TIME, JOB_END = 101, 102
+REASONS = {
+    **{int(number): f"on {number.name}" for number in SIGNALS},
+    WALL_TIME: "on reaching checkpoint.wall_time",
+    JOB_END: "ahead of the SLURM job's end",
+}
+LONGEST_MARGIN_SECONDS = 120.0
+SECONDS_BETWEEN_LOOKS = 0.1
+
+
+class Alarm:
+    """The signals and deadlines of one job, which may hold many runs."""
+
+    def __init__(self, team: Team) -> None:
+        self.started = time.monotonic()
+        self.signalled = 0
+        left = team.from_leader(_seconds_left_in_job)
+        self.job_end = self.started + left - min(LONGEST_MARGIN_SECONDS, 0.2 * abs(left))
+
+    @contextlib.contextmanager
+    def listening(self) -> Iterator["Alarm"]:
+        """A signal only sets a flag. A second Ctrl-C interrupts at once."""
+
+        def note(number: int, _: FrameType | None) -> None:
+            if number == self.signalled == signal.SIGINT:
+                raise KeyboardInterrupt
+            self.signalled = number
+
+        ours = SIGNALS if threading.current_thread() is threading.main_thread() else ()
+        previous = {number: signal.signal(number, note) for number in ours}
+        try:
+            yield self
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler or signal.SIG_DFL)
+
+    def ringing(self, wall_time: float | None, seconds_to_save: float = 0.0) -> int:
+        """A key of REASONS, or 0."""
+        now = time.monotonic()
+        if now + 2 * seconds_to_save > self.job_end:
+            return JOB_END
+        return WALL_TIME if wall_time and now - self.started > wall_time else self.signalled
+
+
+def _seconds_left_in_job() -> float:
+    if os.environ.get("SLURM_JOB_END_TIME", "").isdigit():
+        return float(os.environ["SLURM_JOB_END_TIME"]) - time.time()
+    if job := os.environ.get("SLURM_JOB_ID"):  # SLURM before 23.02 must be asked.
+        with contextlib.suppress(OSError, subprocess.SubprocessError, InputError):
+            command = ["squeue", "--noheader", "--jobs", job, "--format", "%L"]
+            answer = subprocess.run(command, capture_output=True, text=True, timeout=10, check=True)
+            return values.duration(answer.stdout)
+    return np.inf
+
+
+class Decision(NamedTuple):
+    stop: str | None
+    save: bool
+    steps: int  # how many to take before the next look
+
+
+class Watch:
+    """Looks at the clocks about ten times a second, however long a step takes."""
+
+    def __init__(self, settings: Checkpoint, alarm: Alarm, team: Team) -> None:
+        self._settings, self._alarm, self._team = settings, alarm, team
+        self._last_look = self._last_save = time.monotonic()
+        self._seconds_to_save = 0.0
+
+    def look(self, steps_taken: int) -> Decision:
+        now = time.monotonic()
+        alarm = self._alarm.ringing(self._settings.wall_time, self._seconds_to_save)
+        mine = np.array([alarm, now - self._last_save, now - self._last_look])
+        alarm, unsaved, elapsed = self._team.max(mine).tolist()
+        self._last_look = now
+        wanted = min(SECONDS_BETWEEN_LOOKS, self._settings.every)
+        steps = int(steps_taken * min(wanted / max(elapsed, 1e-9), 8))
+        return Decision(REASONS.get(int(alarm)), unsaved > self._settings.every, max(steps, 2))
+
+    def saved(self) -> None:
+        now = time.monotonic()
+        self._seconds_to_save = now - self._last_look
+        self._last_look = self._last_save = now
