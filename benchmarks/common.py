@@ -1,0 +1,90 @@
+"""What the benchmarks share: the paper's case, timing, and reporting."""
+
+import platform
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from reference import Reference
+
+from mpi_traffic import Case, load_case
+from mpi_traffic.io.result import versions
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.solver import ParticleSolver
+from mpi_traffic.stepping import Stopwatch
+
+KINDS = ("optimal-speed", "follow-the-leader", "headway")
+SAMPLINGS = ("cell", "kinetic")
+
+
+def paper_case(
+    kind: str, sampling: str, count: int, settings: dict[str, Any] | None = None
+) -> Case:
+    """The paper's data with η = 0.01, a = λ = 0.5, and ε such that Δt is 10⁻³ or a little less."""
+    state = "headway" if kind == "headway" else "speed"
+    document = {
+        "model": {
+            "kind": kind,
+            "epsilon": 1e-3 if sampling == "cell" else 5e-6,
+            "a" if kind == "optimal-speed" else "lambda": 0.5,
+        },
+        "kernel": {"eta": 0.01},
+        "initial": {"breaks": [0], "density": [0.8, 0.2], state: [0.5, 0.6], "spread": [0.5, 0.4]},
+        "particles": {"count": count, "sampling": sampling},
+        "macro": [],
+        "time": {"end": 1.0},
+    }
+    return load_case(document, settings)
+
+
+def reference_for(case: Case, **formulas: Any) -> Reference:
+    assert case.model.kind and case.model.epsilon and case.particles
+    return Reference(
+        kind=case.model.kind,
+        sampling=case.particles.sampling,
+        count=case.particles.count,
+        epsilon=case.model.epsilon,
+        parameter=case.parameter,
+        eta=case.look_ahead.eta,
+        dx=case.particle_grid.dx,
+        seed=case.particles.seed,
+        **formulas,
+    )
+
+
+def particles(case: Case, team: Team | None = None, until: float = 0.0) -> ParticleSolver:
+    solver = ParticleSolver(case, team or Team(None), Stopwatch())
+    while solver.time < until:
+        solver.step(until)
+    return solver
+
+
+def seconds_per_call(call: Callable[[], object], repeats: int = 1) -> float:
+    start = time.perf_counter()
+    for _ in range(repeats):
+        call()
+    return (time.perf_counter() - start) / repeats
+
+
+def machine(team: Team) -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return f"{len(names)} × {names[0] if names else platform.machine()}; {versions(team)}"
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(names: Sequence[str]) -> None:
+    print()
+    print_row(names)
+    print_row("---" for _ in names)
+
+
+def target(what: str, measured: float, least: float = 0.0, most: float = float("inf")) -> None:
+    bound = f"at least {least:g}" if least else f"at most {most:g}"
+    verdict = "met" if least <= measured <= most else "MISSED"
+    print(f"{verdict}: {what}: {measured:.3g} (target: {bound})", flush=True)
