@@ -1,1 +1,3 @@
 """From snapshots and results to distances, plots, tables and verdicts."""
+
+PICTURE_FORMATS = ("png", "pdf", "svg")

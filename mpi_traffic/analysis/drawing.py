@@ -1,5 +1,6 @@
 """The pieces that all plots are made of."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -27,6 +28,15 @@ def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def panel_list(count: int, **options: Any) -> tuple[Figure, list[Axes]]:
+    """So many panels, in rows of at most three."""
+    columns = 2 if count == 4 else min(count, 3)
+    figure, axes = panels(math.ceil(count / columns), columns, **options)
+    for unused in axes.flat[count:]:
+        unused.remove()
+    return figure, list(axes.flat[:count])
+
+
 def plain(text: str) -> str:
     """Matplotlib takes $...$ for mathematics, and hides a label that starts with _."""
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
@@ -44,7 +54,11 @@ def draw_profiles(
 ) -> None:
     """One snapshot: particles as markers over the curves of the models."""
     for k, (name, data) in enumerate(models):
-        style = {"color": colour(k), "linestyle": DASHES[k % len(DASHES)], "linewidth": 1.5}
+        style: dict[str, Any] = {
+            "color": colour(k),
+            "linestyle": DASHES[k % len(DASHES)],
+            "linewidth": 1.5,
+        }
         axes.plot(data["x"], data[field], label=plain(name), **style)
     for (name, data), (marker, shade) in zip(particles, MARKERS, strict=False):
         style = {"color": shade, "markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.6}
@@ -79,13 +93,13 @@ def _keep_spikes_in_check(axes: Axes, profiles: Sequence[tuple[str, Reals]]) -> 
 
 def add_legend(figure: Figure) -> None:
     """One legend under all panels, where it hides no data."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
     columns = min(len(entries), int(figure.get_figwidth() / 2.2))
     figure.legend(
-        entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False
+        entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
     )
 
 

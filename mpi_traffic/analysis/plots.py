@@ -9,13 +9,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis import PICTURE_FORMATS, drawing
 from mpi_traffic.analysis.drawing import LABELS, plain
-from mpi_traffic.cli.arguments import FORMATS
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import reader
 
-MOST_COLUMNS = 3
 MOST_POINTS = 20_000
 
 
@@ -33,19 +31,16 @@ def profile(tree: xr.DataTree, snapshot: int) -> Figure:
 
 def spacetime(tree: xr.DataTree, _: int) -> Figure:
     solutions = reader.solutions(tree)
-    columns = min(len(solutions), MOST_COLUMNS)
-    figure, axes = drawing.panels(math.ceil(len(solutions) / columns), columns, sharey=True)
+    figure, axes = drawing.panel_list(len(solutions), sharey=True)
     densities = [data["density"].values for _, data in solutions]
     top = drawing.ceiling(densities)
-    for panel, (name, data) in zip(axes.flat, solutions, strict=False):
+    for panel, (name, data) in zip(axes, solutions, strict=True):
         style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
         image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
         panel.set(title=plain(name), xlabel="x", ylabel="t")
-    for unused in axes.flat[len(solutions) :]:
-        unused.remove()
     clipped = max(density.max() for density in densities) > top
-    bar = {"label": LABELS["density"], "extend": "max" if clipped else "neither"}
-    figure.colorbar(image, ax=list(axes.flat[: len(solutions)]), **bar)
+    bar: dict[str, Any] = {"label": LABELS["density"], "extend": "max" if clipped else "neither"}
+    figure.colorbar(image, ax=axes, **bar)
     return figure
 
 
@@ -93,7 +88,7 @@ def _title(tree: xr.DataTree, snapshot: int) -> str:
         model, particles = case["model"], case["particles"]
         parts = [model["kind"], f"{particles['sampling']} sampling", f"ε = {model['epsilon']:g}"]
         parts.append(f"N = {particles['count']:,}")
-    parts.append(f"t = {tree['time'].values[snapshot]:g}")
+    parts.append(f"t = {tree.dataset['time'].values[snapshot]:g}")
     return ", ".join(parts) + ("" if tree.attrs["complete"] else " (unfinished run)")
 
 
@@ -106,14 +101,14 @@ def plot_result(
 ) -> list[Path]:
     """Draw into the directory `output`. If that names a picture, it is the profile plot."""
     tree = reader.open_result(path)
-    times = tree["time"].values
+    times = tree.dataset["time"].values
     if not len(times):
         raise InputError(f"{path} has no snapshot yet; try again when its run has begun")
     if time is not None and not 0 <= time <= times[-1]:
         raise InputError(f"--time {time:g} is not in the result; choose 0 to {times[-1]:g}")
     snapshot = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
     folder, stem, named = output or path.parent, path.stem, {}
-    if output and output.suffix.lower()[1:] in FORMATS:
+    if output and output.suffix.lower()[1:] in PICTURE_FORMATS:
         folder, stem, suffix = output.parent, output.stem, output.suffix[1:]
         named["profile"] = output
     if "particles" not in tree or "distribution" not in tree["particles"]:

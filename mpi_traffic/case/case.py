@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import math
 from collections.abc import Callable
@@ -73,6 +74,12 @@ class Case:
             "rule": self.user_rule and custom.fingerprint(self.user_rule),
         }
         return json.loads(json.dumps(keys | {k: v for k, v in extras.items() if v}))
+
+    @property
+    def fingerprint(self) -> str:
+        """A short name that changes with anything that changes the result."""
+        text = json.dumps([self.identity, self.time.end], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
 
     # The model
 

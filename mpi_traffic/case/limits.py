@@ -13,5 +13,6 @@ SNAPSHOTS = 10_000
 STEPS = 10**10
 MACRO_MODELS = 32
 SWEEP_MEMBERS = 10_000
+SEED = 2**63 - 1
 # Slots within a cell are 32-bit numbers, and every vehicle may end up in one cell.
 VEHICLES = 2**32 - 1

@@ -100,14 +100,17 @@ def _find_header(lines: list[str]) -> _Header:
         is_comment = line.lstrip().startswith(COMMENT_MARKS)
         if (candidate := _as_header(line, number)) and (commented or not (header and is_comment)):
             header, commented = candidate, is_comment
-        elif header and sum(bool(NUMBER.fullmatch(c)) for c in _cells(line, header.delimiter)) > 1:
-            if not is_comment:
-                break
+        elif header and not is_comment and _holds_numbers(line, header.delimiter):
+            break
     if header is None:
         raise InputError(
             "line 1: no header names the columns x and density; add one such as x,density,speed"
         )
     return header
+
+
+def _holds_numbers(line: str, delimiter: str) -> bool:
+    return sum(bool(NUMBER.fullmatch(cell)) for cell in _cells(line, delimiter)) > 1
 
 
 def _rows(lines: list[str], header: _Header) -> list[Row]:

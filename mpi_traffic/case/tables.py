@@ -65,7 +65,7 @@ class Particles:
     count: int = key(values.whole(1, limits.VEHICLES))
     sampling: str = key(values.choice(("cell", "kinetic")), "cell")
     dx: float | None = key(values.positive, None)
-    seed: int = key(values.whole(0, 2**63 - 1), 1)
+    seed: int = key(values.whole(0, limits.SEED), 1)
     dt: float | None = key(values.positive, None)
     placement: str = key(values.choice(("random", "stratified")), "random")
 

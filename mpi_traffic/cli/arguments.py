@@ -1,13 +1,13 @@
 """The commands and their options."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import NoReturn
 
 import mpi_traffic
+from mpi_traffic.analysis import PICTURE_FORMATS
 from mpi_traffic.errors import InputError
-
-FORMATS = ("png", "pdf", "svg")
 
 
 class Parser(argparse.ArgumentParser):
@@ -41,7 +41,7 @@ def build_parser() -> Parser:
     plot = command("plot", "Draw profiles, space-time and fundamental diagrams, and f(x, v).")
     plot.add_argument("result", type=Path, metavar="RESULT")
     _add_directory(plot, "beside the result; a name ending in .png, .pdf or .svg is a file")
-    plot.add_argument("--format", type=str.lower, choices=FORMATS, default="png")
+    plot.add_argument("--format", type=str.lower, choices=PICTURE_FORMATS, default="png")
     plot.add_argument("--time", type=float, help="the snapshot nearest to this (default: the last)")
 
     export = command("export", "Write profiles and distances as CSV.")
@@ -51,8 +51,16 @@ def build_parser() -> Parser:
     sweep = command("sweep", "Run every combination in [sweep], times its seeds.")
     _add_case(sweep)
     _add_directory(sweep, "results/CASE-sweep")
-    sweep.add_argument("--ranks-per-member", type=int, metavar="N", help="default: share them out")
-    sweep.add_argument("--part", metavar="I/N", help="run only every Nth member, from number I on")
+    sweep.add_argument(
+        "--ranks-per-member", type=_ranks, metavar="N", help="default: share them out"
+    )
+    sweep.add_argument(
+        "--part",
+        type=_part,
+        default=(0, 1),
+        metavar="I/N",
+        help="only members I, I + N, ..., from 0",
+    )
 
     paper = command("paper", "Run and draw the paper's figures, and report on each claim.")
     paper.add_argument("--quick", action="store_true", help="use fewer vehicles")
@@ -64,6 +72,19 @@ def build_parser() -> Parser:
     for long_running in (run, sweep, paper):
         long_running.add_argument("--quiet", action="store_true", help="print only what went wrong")
     return parser
+
+
+def _ranks(text: str) -> int:
+    if not re.fullmatch("[1-9][0-9]{0,8}", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of ranks; give 1 or more")
+    return int(text)
+
+
+def _part(text: str) -> tuple[int, int]:
+    found = re.fullmatch("([0-9]{1,9})/([0-9]{1,9})", text)
+    if not found or int(found[1]) >= int(found[2]):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a part; write 0/4 to 3/4 for four parts")
+    return int(found[1]), int(found[2])
 
 
 def _add_case(parser: argparse.ArgumentParser, optional: bool = False) -> None:

@@ -74,14 +74,15 @@ def check(options: Namespace, team: Team) -> None:
 
 def sweep(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
-        from mpi_traffic.analysis.sweep import members, schedule
+        from mpi_traffic.analysis.sweep import members, report
+        from mpi_traffic.simulation.batch import run_tasks
 
-        part = schedule.parse_part(options.part)
         plan = team.from_leader(
             lambda: members.plan_sweep(options.case, _settings(options), options.output)
         )
-        console = Console(team.leads, options.quiet)
-        schedule.run_sweep(plan, team, alarm, console, options.ranks_per_member, part)
+        console, (part, parts) = Console(team.leads, options.quiet), options.part
+        run_tasks(plan.tasks[part::parts], team, alarm, console, options.ranks_per_member)
+        team.on_leader(lambda: report.report_if_finished(plan, console))
 
 
 def paper(options: Namespace, team: Team) -> None:

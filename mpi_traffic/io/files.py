@@ -13,6 +13,10 @@ from mpi_traffic.case.values import refusal
 from mpi_traffic.errors import InputError, TrafficError
 
 
+class InUse(InputError):
+    """Another run holds the lock on this output."""
+
+
 @dataclass(frozen=True)
 class RunFiles:
     result: Path
@@ -132,7 +136,7 @@ def claim(result: Path, notify: Callable[[str], None]) -> Iterator[None]:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
-                raise InputError(
+                raise InUse(
                     f"output.file = '{result}' is being written by a run that is still going; "
                     "wait for it, or choose another place with --output"
                 ) from None

@@ -32,7 +32,9 @@ class LwrWaves:
         rho = np.linspace(left, right, LWR_SAMPLES if left != right else 1)
         flow = flux.at(rho)
         self._density, self._flow, self._speeds = _envelope(rho.tolist(), flow.tolist())
-        self.slowest, self.fastest = self._speeds[[0, -1]] if left != right else (0.0, 0.0)
+        speeds = self._speeds.tolist() or [0.0]
+        self.slowest: float = speeds[0]
+        self.fastest: float = speeds[-1]
 
     def at(self, xi: Reals) -> tuple[Reals, Reals]:
         state = np.searchsorted(self._speeds, xi)

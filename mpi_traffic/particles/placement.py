@@ -86,13 +86,13 @@ def _fill(
                 # One vehicle per equal share of mass, states on a randomly shifted lattice.
                 along = (k + along) / count
                 across = (across + k * GOLDEN) % 1.0
-                slot = random.below(random.bits(shuffle_key, k), k + 1)
+                slot = int(random.below(random.bits(shuffle_key, k), k + 1))
                 offset[k], state[k] = offset[slot], state[slot]
             mass = mass_before[low] + along * (mass_before[high] - mass_before[low])
             at = _slice_holding(mass, mass_before, low, high)
             share = (mass - mass_before[at]) / max(mass_before[at + 1] - mass_before[at], 1e-300)
             position = slice_edges[at] + share * (slice_edges[at + 1] - slice_edges[at]) - cell
-            offset[slot] = min(max(np.int64(position * CELL), 0), CELL - 1)
+            offset[slot] = min(max(int(position * CELL), 0), CELL - 1)
             state[slot] = max(mean[at] + spread[at] * (2.0 * across - 1.0), 0.0)
 
 

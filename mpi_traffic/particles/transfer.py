@@ -28,7 +28,7 @@ class Transfer:
         self.rebalances = 0
 
     def fetch_halo(self, room_before: int) -> None:
-        """Put the cells ahead after the own ones: offsets, and states only if the rule reads them."""
+        """Put the cells ahead after the own ones. States come only if the rule reads them."""
         fleet, (sends, receives) = self.fleet, self._halo
         counts = np.empty(fleet.halo_cells, np.int64)
         edges = fleet.edges
@@ -65,7 +65,7 @@ class Transfer:
         return self._inbox[:size]
 
     def rebalance(self) -> float:
-        """Move the bounds if it pays. Returns how many cells traffic may advance until next time."""
+        """Move the bounds if it pays. Returns how far, in cells, traffic may go until next time."""
         counts = self.ring.whole(self.fleet.counts)
         mean = counts.sum() / self._team.size
         imbalance = balance.busiest(counts, self.ring.bounds) / mean

@@ -32,12 +32,15 @@ class Plan:
     lines: list[str]
     memory_bytes: float  # on all ranks together
     result_bytes: int
-    checkpoint_bytes: int
+    work: float  # steps times vehicles or cells: roughly in proportion to the run time
 
 
 def make_plan(case: Case, ranks: int) -> Plan:
-    lines, memory = _plan_particles(case, ranks) if case.particles else ([], 0.0)
-    lines += [_plan_macro(case, macro) for macro in case.macro]
+    lines, memory, work = _plan_particles(case, ranks) if case.particles else ([], 0.0, 0)
+    for macro in case.macro:
+        line, cell_steps = _plan_macro(case, macro)
+        lines.append(line)
+        work += cell_steps
     snapshots = len(case.output_times())
     result = layout.result_bytes(case, snapshots)
     checkpoint = result + STORED_BYTES_PER_VEHICLE * (case.particles.count if case.particles else 0)
@@ -45,10 +48,10 @@ def make_plan(case: Case, ranks: int) -> Plan:
         f"output: {snapshots} snapshots on {case.output_grid.cells:,} bins, "
         f"result {size(result)}, checkpoint {size(checkpoint)}"
     )
-    return Plan(lines, memory, result, checkpoint)
+    return Plan(lines, memory, result, work)
 
 
-def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float]:
+def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float, int]:
     assert case.particles and case.particles.dx
     sampling, grid, count = Sampling.of(case), case.particle_grid, case.particles.count
     slices = case.initial_slices(grid)
@@ -72,21 +75,21 @@ def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float]:
         lines.append(f"  Δx is below the {case.particles.dx:g} asked for, so as to divide the road")
     if busy < ranks:
         lines.append(f"  a cell is never split, so at most {busy} of {ranks} ranks hold vehicles")
-    return lines, memory
+    return lines, memory, steps * count
 
 
-def _plan_macro(case: Case, macro: Macro) -> str:
-    line = f"{macro.name}: {macro.scheme}, {case.grid(macro.dx).cells:,} cells"
+def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
+    cells, steps = case.grid(macro.dx).cells, 1
+    line = f"{macro.name}: {macro.scheme}, {cells:,} cells"
     if macro.scheme == "exact":
         ExactSolver(case, macro)
     else:
         dt = time_step(case, macro, discretise(case, macro))
-        line += (
-            f", Δt = {min(dt, case.time.end):.4g}, {_steps(case, dt, 'macro.dx', macro.dx):,} steps"
-        )
+        steps = _steps(case, dt, "macro.dx", macro.dx)
+        line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
     if "pressure" in LAWS[macro.model].options:
         line += f", c = {case.pressure_slope(macro):.4g}"
-    return line
+    return line, steps * cells
 
 
 def _steps(case: Case, dt: float, key: str, value: object) -> int:
@@ -99,18 +102,22 @@ def _steps(case: Case, dt: float, key: str, value: object) -> int:
 def preflight(case: Case, team: Team) -> Plan:
     """The plan, once it is seen to fit the memory of every node and the disk."""
     plan = team.from_leader(lambda: make_plan(case, team.size))
+    check_memory(case, plan.memory_bytes, team)
+    team.on_leader(lambda: _check_disk(Path(case.output.file), plan))
+    return plan
+
+
+def check_memory(case: Case, memory_bytes: float, team: Team) -> None:
     nodes = team.collect((socket.gethostname(), available_memory()))
     ranks_on = collections.Counter(node for node, _ in nodes)
     for node, available in nodes:
-        needed = plan.memory_bytes * ranks_on[node] / team.size
+        needed = memory_bytes * ranks_on[node] / team.size
         if case.particles and needed > available:
             complaint = (
                 f"needs {size(needed)} of memory on a node that has {size(available)} free; "
                 "use fewer vehicles or more nodes"
             )
             raise refusal("particles.count", case.particles.count, complaint)
-    team.on_leader(lambda: _check_disk(Path(case.output.file), plan))
-    return plan
 
 
 def _check_disk(path: Path, plan: Plan) -> None:

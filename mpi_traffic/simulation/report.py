@@ -9,6 +9,7 @@ from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.analysis.expectations import why_apart
 from mpi_traffic.case.case import Case
 from mpi_traffic.parallel.launch import writes_to_terminal
+from mpi_traffic.parallel.team import Team
 
 SECONDS_BETWEEN_LOG_LINES = 60
 
@@ -17,15 +18,19 @@ class Console:
     """Speaks on rank 0 only: a progress bar on a terminal, plain lines in a log."""
 
     def __init__(self, leads: bool, quiet: bool) -> None:
-        self._leads, self._speaks = leads, leads and not quiet
+        self._leads, self._quiet, self._speaks = leads, quiet, leads and not quiet
         self._bar: Any = None
         self._began: tuple[float, float] | None = None
         self._last_line = (0.0, 0)
 
+    def on(self, team: Team) -> "Console":
+        """The same voice for the leader of another team."""
+        return Console(team.leads, self._quiet)
+
     def say(self, *lines: str) -> None:
         if self._speaks:
             self.end_progress()
-            print(*lines, sep="\n", flush=True)
+            print("\n".join([*lines, ""]), end="", flush=True)  # One write: ranks may take turns.
 
     def notify(self, line: str) -> None:
         """For what the user should know even when asking for quiet."""

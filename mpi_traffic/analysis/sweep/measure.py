@@ -1,0 +1,138 @@
+"""What the finished members of a sweep show at their end time."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mpi_traffic.analysis import statistics
+from mpi_traffic.analysis.distances import Distances, averaged, l1
+from mpi_traffic.analysis.statistics import PowerLaw
+from mpi_traffic.analysis.sweep.members import Ensemble, Sweep, describe
+from mpi_traffic.arrays import Reals
+from mpi_traffic.io import reader
+
+QUANTITIES = (
+    "l1_density",
+    "l1_density_margin",
+    "l1_speed",
+    "l1_of_mean",
+    "bias",
+    "noise",
+    "expected_noise",
+)
+FITTED = ("l1_density", "bias", "noise")
+
+
+@dataclass
+class Finding:
+    """Of one ensemble. The dictionaries are by the names of the macroscopic models."""
+
+    ensemble: Ensemble
+    length: float
+    models: dict[str, xr.Dataset]
+    against: str  # what the models' distances are taken to
+    figures: dict[str, dict[str, float]]  # a subset of QUANTITIES
+    by_seed: dict[str, Reals]  # [seed, field of Distances]
+    profile: xr.Dataset | None  # the particles' mean density and its margin
+
+
+def measure(sweep: Sweep) -> list[Finding]:
+    findings = {ensemble.place: _measure(ensemble) for ensemble in sweep.ensembles}
+    for finding in findings.values():
+        if finding.profile is None:
+            _compare_models(finding, sweep, findings)
+    return list(findings.values())
+
+
+def _measure(ensemble: Ensemble) -> Finding:
+    densities, by_seed = [], defaultdict(list)
+    for task in ensemble.tasks:
+        end = reader.open_result(task.result).isel(time=-1)
+        if "particles" in end:
+            densities.append(end["particles"].to_dataset()["density"])
+        for name, distances in reader.named(end, "comparison").items():
+            by_seed[name].append([float(distances[field]) for field in Distances._fields])
+    road = reader.case_of(end)["road"]
+    length, models = road["end"] - road["start"], reader.named(end, "macro")
+    tables = {name: np.array(rows) for name, rows in by_seed.items()}
+    finding = Finding(ensemble, length, models, "particles", {}, tables, None)
+    if not densities:
+        return finding
+    runs = np.array(densities)
+    mean, margin = statistics.mean_and_margin(runs)
+    fields = {"density": ("x", mean), "density_margin": ("x", margin)}
+    finding.profile = xr.Dataset(fields, {"x": densities[0]["x"].values})
+    for name, table in tables.items():
+        (density, speed, expected), margins = statistics.mean_and_margin(table)
+        errors = runs - averaged(models[name]["density"].values, len(mean))
+        finding.figures[name] = {
+            "l1_density": density,
+            "l1_density_margin": margins[0],
+            "l1_speed": speed,
+            **statistics.split_error(errors, length)._asdict(),
+            "expected_noise": expected,
+        }
+    if not models:
+        finding.figures["particles"] = {"noise": statistics.split_error(runs, length).noise}
+    return finding
+
+
+def _compare_models(finding: Finding, sweep: Sweep, others: dict[tuple[int, ...], Finding]) -> None:
+    """Without particles: against the last model listed, or against the next finer member."""
+    *models, last = finding.models
+    grids = [key for key in sweep.log_axes if key.startswith("macro.") and key.endswith(".dx")]
+    exact = finding.ensemble.tasks[0].load().macro[-1].scheme == "exact"
+    references = dict.fromkeys(models, finding.models[last])
+    finding.against = last
+    if not models or (grids and not exact):
+        references, finding.against = {}, ""
+        for key in (grids or sweep.log_axes)[:1]:
+            axis, listed, place = (
+                list(sweep.axes).index(key),
+                sweep.axes[key],
+                finding.ensemble.place,
+            )
+            if smaller := [value for value in listed if value < listed[place[axis]]]:
+                finer = (*place[:axis], listed.index(max(smaller)), *place[axis + 1 :])
+                references, finding.against = others[finer].models, describe({key: max(smaller)})
+    for name in filter(references.__contains__, finding.models):
+        density, reference = (data[name]["density"].values for data in (finding.models, references))
+        finding.figures[name] = {"l1_density": l1(density, reference, finding.length)}
+
+
+class Series(NamedTuple):
+    """One model along one key, with the other keys held."""
+
+    key: str
+    held: str
+    model: str
+    x: Reals
+    figures: dict[str, Reals]
+    fits: dict[str, PowerLaw]
+
+
+def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
+    seeds = len(sweep.ensembles[0].tasks)
+    for key in sweep.log_axes:
+        lines = defaultdict(list)
+        for finding in findings:
+            chosen = sweep.values_at(finding.ensemble.place)
+            x = chosen.pop(key)
+            for model, figures in finding.figures.items():
+                row = [x, *(figures.get(name, math.nan) for name in QUANTITIES)]
+                lines[describe(chosen), model].append(row)
+        for (held, model), rows in lines.items():
+            x, *columns = np.array(sorted(rows)).T
+            along = dict(zip(QUANTITIES, columns, strict=True))
+            # A bias below the noise of the ensemble mean is not resolved, and would bend the fit.
+            resolved = np.where(along["bias"] > along["noise"] / math.sqrt(seeds), along["bias"], 0)
+            fits = {
+                n: statistics.fit_power_law(x, resolved if n == "bias" else along[n])
+                for n in FITTED
+            }
+            yield Series(key, held, model, x, along, {n: fit for n, fit in fits.items() if fit})

@@ -1,0 +1,146 @@
+"""From the [sweep] table of a case to its runs, all checked before any starts."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mpi_traffic.case import limits, values
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.load import apply_settings, load_case, read_source
+from mpi_traffic.errors import InputError
+from mpi_traffic.io import files
+from mpi_traffic.simulation.batch import Task
+from mpi_traffic.simulation.plan import make_plan
+
+NOT_SWEPT = {
+    "particles.seed": "list the seeds under the key seeds",
+    "output.file": "choose the directory with --output",
+}
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """One combination of values, run once per seed."""
+
+    place: tuple[int, ...]  # the index along each axis
+    label: str
+    tasks: list[Task]
+
+
+@dataclass(frozen=True)
+class Sweep:
+    folder: Path
+    axes: dict[str, list[Any]]
+    ensembles: list[Ensemble]
+
+    @property
+    def tasks(self) -> list[Task]:
+        return [task for ensemble in self.ensembles for task in ensemble.tasks]
+
+    def values_at(self, place: tuple[int, ...]) -> dict[str, Any]:
+        return {key: self.axes[key][k] for key, k in zip(self.axes, place, strict=True)}
+
+    @property
+    def log_axes(self) -> list[str]:
+        """The keys that an order can be fitted in."""
+        return [
+            key
+            for key, given in self.axes.items()
+            if len(given) > 1 and all(is_number(value) and value > 0 for value in given)
+        ]
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def describe(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{k} = {f'{v:g}' if is_number(v) else v}" for k, v in settings.items())
+
+
+def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) -> Sweep:
+    given, name, _ = read_source(source)
+    table = dict(apply_settings(given, settings).get("sweep", {}))
+    if not table:
+        raise InputError(
+            f'{source} has no [sweep] table; add one such as "model.epsilon" = [1e-2, 1e-3]'
+        )
+    seeds = _seeds(table.pop("seeds", 1))
+    axes = {key: _axis(key, listed) for key, listed in table.items()}
+    members = math.prod(map(len, axes.values())) * (seeds if isinstance(seeds, int) else len(seeds))
+    if members > limits.SWEEP_MEMBERS:
+        raise InputError(f"sweep has {members:,} members; keep at most {limits.SWEEP_MEMBERS:,}")
+    folder = folder or Path("results", f"{name}-sweep")
+    files.check_writable(folder / "members" / "member.h5", "--output")
+    sweep, labels = Sweep(folder, axes, []), dict[str, str]()
+    for place in itertools.product(*(range(len(listed)) for listed in axes.values())):
+        chosen = sweep.values_at(place)
+        label, changes = describe(chosen), {**settings, **chosen}
+        try:
+            case = load_case(source, changes)
+            plan = make_plan(case, ranks=1)
+        except InputError as error:
+            raise InputError(
+                f"the sweep member with {label}: {error}" if label else error
+            ) from None
+        stem = load_case(case, {"particles.seed": 0} if case.particles else {}).fingerprint
+        if stem in labels:
+            raise InputError(
+                f"the sweep members with {labels[stem]} and with {label} are the same "
+                "run; remove one of the values"
+            )
+        tasks = [
+            Task(
+                describe(chosen | seed) or name,
+                source,
+                changes | seed,
+                folder / "members" / f"{stem}-{seed.get('particles.seed', 0)}.h5",
+                plan,
+            )
+            for seed in _seed_settings(case, seeds)
+        ]
+        labels[stem] = label
+        sweep.ensembles.append(Ensemble(place, label, tasks))
+    return sweep
+
+
+def _axis(key: str, listed: Any) -> list[Any]:
+    if key in NOT_SWEPT:
+        raise values.refusal(f"sweep.{key}", listed, f"cannot be swept; {NOT_SWEPT[key]}")
+    if "." not in key:
+        complaint = 'is not a known key; use seeds, or a key of the case such as "model.epsilon"'
+        raise values.refusal(f"sweep.{key}", listed, complaint)
+    if not values.as_list(listed):
+        raise values.refusal(f"sweep.{key}", listed, "is empty; list at least one value")
+    return [_unquoted(value) for value in values.as_list(listed)]
+
+
+def _unquoted(value: Any) -> Any:
+    try:
+        return values.number(value) if isinstance(value, str) else value
+    except InputError:
+        return value
+
+
+def _seeds(given: Any) -> int | list[int]:
+    """How many seeds, or which."""
+    if not values.is_list(given):
+        return values.read("sweep.seeds", given, values.whole(1, limits.SWEEP_MEMBERS))
+    seeds = [values.read("sweep.seeds", seed, values.whole(0, limits.SEED)) for seed in given]
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise values.refusal("sweep.seeds", given, "is empty or repeats a seed; list each once")
+    return seeds
+
+
+def _seed_settings(case: Case, seeds: int | list[int]) -> list[dict[str, int]]:
+    if not case.particles:
+        if seeds != 1:
+            raise values.refusal("sweep.seeds", seeds, "needs [particles]; remove it")
+        return [{}]
+    if isinstance(seeds, int):
+        seeds = [(case.particles.seed + k) % (limits.SEED + 1) for k in range(seeds)]
+    return [{"particles.seed": seed} for seed in seeds]

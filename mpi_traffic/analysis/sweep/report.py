@@ -1,0 +1,119 @@
+"""The tables, pictures and closing lines of a sweep."""
+
+import contextlib
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.distances import Distances
+from mpi_traffic.analysis.export import write_csv
+from mpi_traffic.analysis.sweep import pictures
+from mpi_traffic.analysis.sweep.measure import QUANTITIES, Finding, Series, measure, series
+from mpi_traffic.analysis.sweep.members import Sweep, is_number
+from mpi_traffic.io import files
+from mpi_traffic.io.layout import group_name
+from mpi_traffic.simulation.batch import unfinished
+from mpi_traffic.simulation.report import Console
+
+MOST_LINES = 40
+
+
+def report_if_finished(sweep: Sweep, console: Console) -> None:
+    """Of several parts that run at once, the last to end makes the report."""
+    if left := len(unfinished(sweep.tasks)):
+        console.say(f"{left} members are left; the part that ends last writes the tables")
+        return
+    with contextlib.suppress(files.InUse), files.claim(sweep.folder / "sweep.nc", console.notify):
+        findings = measure(sweep)
+        lines = [line for line in series(sweep, findings) if line.fits]
+        written = [
+            *_write_csv_tables(sweep, findings, lines),
+            _write_netcdf(sweep, findings),
+            drawing.save(pictures.profiles(findings), sweep.folder / "profiles.png"),
+        ]
+        if lines:
+            written.append(
+                drawing.save(pictures.convergence(lines), sweep.folder / "convergence.png")
+            )
+        console.say(*_closing_lines(findings, lines), *map(str, written))
+
+
+def _closing_lines(findings: Sequence[Finding], lines: Sequence[Series]) -> list[str]:
+    distances = [
+        f"{finding.ensemble.label}; {model}: ".lstrip("; ")
+        + ", ".join(
+            f"{label} {figures[name]:.3g}"
+            for name, label in pictures.NAMES.items()
+            if not math.isnan(figures.get(name, math.nan))
+        )
+        for finding in findings
+        for model, figures in finding.figures.items()
+    ]
+    orders = [
+        f"{', '.join(filter(None, [line.model, line.held]))}: {pictures.NAMES[name]} has "
+        f"{pictures.order_text(fit)} in {line.key}"
+        for line in lines
+        for name, fit in line.fits.items()
+    ]
+    return [*distances[:MOST_LINES], *orders[:MOST_LINES]]
+
+
+def _write_csv_tables(sweep: Sweep, findings: list[Finding], lines: list[Series]) -> list[Path]:
+    ensembles, members = [], []
+    for finding in findings:
+        chosen, tasks = (
+            list(sweep.values_at(finding.ensemble.place).values()),
+            finding.ensemble.tasks,
+        )
+        for model, figures in finding.figures.items():
+            numbers = [figures.get(name, math.nan) for name in QUANTITIES]
+            ensembles.append([*chosen, model, finding.against, len(tasks), *numbers])
+        for k, task in enumerate(tasks):
+            which = [*chosen, task.settings.get("particles.seed"), f"members/{task.result.name}"]
+            members += [[*which, m, *rows[k]] for m, rows in finding.by_seed.items()] or [which]
+    orders = [
+        [line.key, line.held, line.model, name, fit.order, fit.margin, len(fit.x)]
+        for line in lines
+        for name, fit in line.fits.items()
+    ]
+    tables = {
+        "sweep.csv": ([*sweep.axes, "model", "against", "seeds", *QUANTITIES], ensembles),
+        "members.csv": ([*sweep.axes, "seed", "file", "model", *Distances._fields], members),
+        "orders.csv": (["key", "held", "model", "quantity", "order", "margin", "points"], orders),
+    }
+    return [write_csv(sweep.folder / name, *table) for name, table in tables.items()]
+
+
+def _write_netcdf(sweep: Sweep, findings: list[Finding]) -> Path:
+    """One dimension per key. Profiles are padded with NaN, as their grids may differ."""
+    axes = {
+        group_name(key): given if all(map(is_number, given)) else list(map(str, given))
+        for key, given in sweep.axes.items()
+    }
+    shape = tuple(map(len, axes.values()))
+    models = list(dict.fromkeys(model for finding in findings for model in finding.figures))
+    bins = max(len(finding.profile["x"]) if finding.profile else 0 for finding in findings)
+    figures = {name: np.full((*shape, len(models)), np.nan) for name in QUANTITIES}
+    profiles = {
+        name: np.full((*shape, bins), np.nan) for name in ("x", "density", "density_margin")
+    }
+    for finding in findings:
+        place = finding.ensemble.place
+        for model, found in finding.figures.items():
+            for name, number in found.items():
+                figures[name][(*place, models.index(model))] = number
+        for name, array in profiles.items():
+            if finding.profile:
+                array[place][: len(finding.profile["x"])] = finding.profile[name]
+    variables = {name: ((*axes, "model"), array) for name, array in figures.items()}
+    variables |= {name: ((*axes, "bin"), array) for name, array in profiles.items() if bins}
+    attributes = {"seeds": len(sweep.ensembles[0].tasks)}
+    dataset = xr.Dataset(variables, {**axes, "model": np.array(models, str)}, attributes)
+    with files.writing_to(sweep.folder / "sweep.nc") as path:
+        dataset.to_netcdf(files.partial(path), engine="h5netcdf")
+        files.publish(path)
+    return path
