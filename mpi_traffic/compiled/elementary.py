@@ -17,17 +17,21 @@ PI = (3.1415926534682512, 1.2154201013012384e-10)
 # Adding this rounds to a whole number, and leaves that number in the low bits.
 ROUNDER = 1.5 * 2.0**52
 
-# Taylor coefficients, highest power first.
-EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))
-ATANH_SERIES = tuple(1 / n for n in range(21, 0, -2))
-SIN_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(21, 0, -2))
+# Taylor coefficients, highest power first, twelve of each.
+EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(12, 0, -1))
+ATANH_SERIES = tuple(1 / n for n in range(23, 0, -2))
+SIN_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(23, 0, -2))
 
 
 @inline
-def _horner(series: tuple[float, ...], x: float) -> float:
+def _polynomial(series: tuple[float, ...], x: float) -> float:
+    """Horner's rule in x⁴ on groups of four terms: the processor need not wait for each in turn."""
+    square = x * x
     total = 0.0
-    for index in range(len(series)):
-        total = fused(total, x, series[index])
+    for k in range(0, len(series), 4):
+        high, low = fused(series[k], x, series[k + 1]), fused(series[k + 2], x, series[k + 3])
+        group = fused(high, square, low)
+        total = fused(total, square * square, group) if k else group
     return total
 
 
@@ -38,7 +42,7 @@ def _exp_parts(x: float) -> tuple[float, float]:
     shifted = fused(x, 1 / math.log(2), ROUNDER)
     n = shifted - ROUNDER
     r = fused(-n, LN2[1], fused(-n, LN2[0], x))
-    return float_from((bits_of(shifted) + 1023) << 52), r * _horner(EXPM1_SERIES, r)
+    return float_from((bits_of(shifted) + 1023) << 52), r * _polynomial(EXPM1_SERIES, r)
 
 
 @inline
@@ -60,7 +64,7 @@ def log(x: float) -> float:
     n = (bits_of(x) - bits_of(math.sqrt(0.5))) >> 52
     m = float_from(bits_of(x) - (n << 52))
     z = (m - 1.0) / (m + 1.0)
-    value = fused(np.float64(np.int32(n)), math.log(2), 2.0 * z * _horner(ATANH_SERIES, z * z))
+    value = fused(np.float64(np.int32(n)), math.log(2), 2.0 * z * _polynomial(ATANH_SERIES, z * z))
     return value if 0.0 < x < np.inf else -np.inf if x == 0.0 else x if x > 0.0 else np.nan
 
 
@@ -78,7 +82,7 @@ def _sine_after(x: float, half_turns: float) -> float:
     shifted = fused(x, 1 / math.pi, half_turns) + ROUNDER
     n = shifted - ROUNDER - half_turns
     r = fused(-n, PI[1], fused(-n, PI[0], x))
-    value = r * _horner(SIN_SERIES, r * r)
+    value = r * _polynomial(SIN_SERIES, r * r)
     return -value if bits_of(shifted) & 1 else value
 
 

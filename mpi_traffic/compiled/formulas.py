@@ -9,9 +9,9 @@ import numpy as np
 from mpi_traffic.case.formula import Formula, Node
 from mpi_traffic.compiled import elementary
 
-VECTORISED = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power", "where")
+SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {
-    **{name: getattr(elementary, name) for name in VECTORISED},
+    **{name: getattr(elementary, name) for name in (*SERIES, "where")},
     **{"sqrt": np.sqrt, "atan": math.atan, "abs": abs, "min": min, "max": max, "float": np.float64},
     "__name__": __name__,
     "__builtins__": {},
@@ -26,6 +26,13 @@ def scalar_function(formula: Formula) -> Callable[..., float]:
     """
     source = f"lambda {', '.join(formula.variables)}: {_source(formula.tree)}"
     return eval(source, dict(NAMES))
+
+
+def is_costly(formula: object) -> bool:
+    """Is it a formula with a function that takes more than a few instructions?"""
+    if not isinstance(formula, Formula):
+        return False
+    return any(f"{name}(" in _source(formula.tree) for name in SERIES)
 
 
 def _source(node: Node) -> str:

@@ -33,6 +33,21 @@ def copy_run(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
 
 
 @intrinsic
+def fill_run(_: Any, target: Any, to: Any, value: Any) -> Any:
+    """target[to : to + RUN] = value, as one vector store."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        vector = ir.VectorType(context.get_data_type(target.dtype), RUN)
+        run = vector(None)
+        for lane in range(RUN):
+            run = builder.insert_element(run, values[2], cgutils.int32_t(lane))
+        destination = _address(context, builder, target, values[0], values[1])
+        builder.store(run, builder.bitcast(destination, vector.as_pointer()), align=1)
+
+    return types.none(target, types.int64, target.dtype), generate
+
+
+@intrinsic
 def shift(_: Any, array: Any, to: Any, start: Any, count: Any) -> Any:
     """array[to : to + count] = array[start : start + count]; the two may overlap."""
 

@@ -33,16 +33,16 @@ class Crossing(NamedTuple):
 
 
 @inline
-def find_leavers(offset: Words, first: int, stop: int, holes: Words, found: int) -> int:
-    """Add the slots in first..stop-1 that are past the cell's end to the `found` holes."""
+def find_marked(words: Words, first: int, stop: int, slots: Words, found: int) -> int:
+    """Add to the `found` slots those in first..stop-1 whose top bit is set, as a leaver's is."""
     for base in range(first, stop, WORD):
-        leaving = top_bits(offset, base)
+        marked = top_bits(words, base)
         if stop - base < WORD:
-            leaving &= (ONE << np.uint64(stop - base)) - ONE
-        while leaving:
-            holes[np.uint64(found)] = base + lowest_bit(leaving)
+            marked &= (ONE << np.uint64(stop - base)) - ONE
+        while marked:
+            slots[np.uint64(found)] = base + lowest_bit(marked)
             found += 1
-            leaving &= leaving - ONE
+            marked &= marked - ONE
     return found
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.grid import TOLERANCE
+from mpi_traffic.compiled.formulas import is_costly
 from mpi_traffic.compiled.jit import Compiled, Physics
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
@@ -47,6 +48,7 @@ class ParticleSolver:
             meets_density=case.rule.meets_density,
             own_cell=sampling.own_cell,
             kinetic=sampling.kinetic,
+            costly=is_costly(case.state_functions.get("psi")),
         )
         self.sweep_cells = Compiled(sweep_cells, parts)
         self._settle_first_cell = Compiled(settle_first_cell)

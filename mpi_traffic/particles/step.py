@@ -15,15 +15,9 @@ from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.elementary import unit_range
 from mpi_traffic.compiled.intrinsics import RUN, shift, touch
 from mpi_traffic.compiled.jit import inline
-from mpi_traffic.particles.crossing import Crossing, find_leavers, pack_leavers, settle
+from mpi_traffic.particles.crossing import Crossing, find_marked, pack_leavers, settle
 from mpi_traffic.particles.fleet import CELL, Vehicles
-from mpi_traffic.particles.partners import (
-    BLOCK,
-    SMALLEST_CELL_FOR_RUNS,
-    Partners,
-    draw_each,
-    draw_runs,
-)
+from mpi_traffic.particles.partners import BLOCK, Partners, draw
 
 
 class Purpose(IntEnum):
@@ -146,15 +140,15 @@ def _advance_cell(
         if not sweep.chance:
             shift(state, to + first, start + first, size)
         else:
-            if physics.own_cell and count >= SMALLEST_CELL_FOR_RUNS:
-                draw_runs(partner_key, vehicles, cell, first, size, drawn)
-            else:
-                window = constants.window
-                draw_each(partner_key, vehicles, cell, window, first, size, cell_speeds, drawn)
+            draw(partner_key, vehicles, cell, constants.window, first, size, cell_speeds, drawn)
             _throw_dice(accept_key, first, size, drawn.luck)
-            _interact(old_offset, old_state, drawn, count, constants, sweep, new_state[:size])
+            block = (old_offset, old_state, drawn, count, constants, sweep.chance, new_state[:size])
+            if physics.costly:
+                _interact_sparingly(*block)
+            else:
+                _interact(*block)
         _move(old_offset, new_state, sweep.stride, new_offset[:size])
-        leaving = find_leavers(offset[to:], first, first + size, holes, leaving)
+        leaving = find_marked(offset[to:], first, first + size, holes, leaving)
     return leaving
 
 
@@ -176,27 +170,65 @@ def _throw_dice(key: np.uint64, first: int, size: int, luck: Words) -> None:
 
 
 @inline
+def _meeting(
+    offset: Words, drawn: Partners, i: int, count: int, constants: Constants, chance: float
+) -> tuple[bool, float, float]:
+    """Does follower i accept its partner? Also their gap, and the density in the partner's cell."""
+    ahead = 0.0 if physics.own_cell else np.float64(drawn.ahead[i])
+    others = np.float64(count - 1) if physics.own_cell else np.float64(drawn.others[i])
+    gap = (ahead + np.int32(drawn.offset[i] - offset[i]) / CELL) * constants.dx
+    # A cell is picked whatever it holds, so kinetic sampling weighs it by its vehicles here.
+    weight = others if physics.kinetic else min(others, 1.0)
+    threshold = 2.0**32 * chance * weight * physics.kernel(gap, constants.eta)
+    accepted = (gap >= 0.0) & (gap < constants.eta) & (drawn.luck[i] < threshold)
+    return accepted, gap, (others + (ahead == 0.0)) * constants.density_of_one
+
+
+@inline
 def _interact(
     offset: Words,
     state: Reals,
     drawn: Partners,
     count: int,
     constants: Constants,
-    sweep: Sweep,
+    chance: float,
     new_state: Reals,
 ) -> None:
+    """Work a cheap rule out for every follower, and keep the result of those who accept."""
     for i in range(len(new_state)):
-        ahead = 0.0 if physics.own_cell else np.float64(drawn.ahead[i])
-        others = np.float64(count - 1) if physics.own_cell else np.float64(drawn.others[i])
-        gap = (ahead + np.int32(drawn.offset[i] - offset[i]) / CELL) * constants.dx
-        # A cell is picked whatever it holds, so kinetic sampling weighs it by its vehicles here.
-        weight = others if physics.kinetic else min(others, 1.0)
-        threshold = 2.0**32 * sweep.chance * weight * physics.kernel(gap, constants.eta)
-        accepted = (gap >= 0.0) & (gap < constants.eta) & (drawn.luck[i] < threshold)
-        density = (others + (ahead == 0.0)) * constants.density_of_one
+        accepted, gap, density = _meeting(offset, drawn, i, count, constants, chance)
         old = state[i]
         new = physics.interact(old, drawn.state[i], gap, density, constants.parameter)
         new_state[i] = new if accepted else old
+
+
+@inline
+def _interact_sparingly(
+    offset: Words,
+    state: Reals,
+    drawn: Partners,
+    count: int,
+    constants: Constants,
+    chance: float,
+    new_state: Reals,
+) -> None:
+    """The same for a costly rule: pack those who accept, and work it out for them alone."""
+    own, partner, gap, density = drawn.packed[0], drawn.packed[1], drawn.packed[2], drawn.packed[3]
+    marks, chosen = drawn.luck, drawn.ahead
+    for i in range(len(new_state)):
+        accepted, gap[i], density[i] = _meeting(offset, drawn, i, count, constants, chance)
+        marks[i] = CELL if accepted else 0
+    for i in range(len(new_state)):
+        new_state[i] = state[i]
+    meetings = find_marked(marks, 0, len(new_state), chosen, 0)
+    for k in range(meetings):
+        at = chosen[k]
+        own[k], partner[k], gap[k], density[k] = state[at], drawn.state[at], gap[at], density[at]
+    # A whole number of vectors: the few left over would each cost as much as one.
+    for k in range(-(-meetings // RUN) * RUN):
+        own[k] = physics.interact(own[k], partner[k], gap[k], density[k], constants.parameter)
+    for k in range(meetings):
+        new_state[chosen[k]] = own[k]
 
 
 @inline
