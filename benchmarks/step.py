@@ -3,7 +3,8 @@
     ./run -n 2 python benchmarks/step.py
 
 The contestants and the sizes take turns, and each ratio is the median over the rounds, so that
-a machine whose speed wanders treats all alike.
+a machine whose speed wanders treats all alike. The column "ceiling" is what the machine gives
+to unconnected one-rank runs side by side: the most that sharing one run can hope for.
 """
 
 import argparse
@@ -65,10 +66,13 @@ def drift(x: np.ndarray, v: np.ndarray, dt: float) -> None:
 
 def contestants(contest: Contest, count: int, team: Team) -> dict[str, Callable[[], object]]:
     case = common.paper_case(contest.kind, contest.sampling, count, contest.settings)
-    shared = common.particles(case, team)
-    steps: dict[str, Callable[[], object]] = {"all ranks": lambda: shared.step(math.inf)}
+    shared, alone = common.particles(case, team), common.particles(case)
+    steps: dict[str, Callable[[], object]] = {
+        "all ranks": lambda: shared.step(math.inf),
+        "side by side": lambda: alone.step(math.inf),
+    }
     if team.leads:
-        alone, reference = common.particles(case), common.reference_for(case, **contest.formulas)
+        reference = common.reference_for(case, **contest.formulas)
         x, v = reference.x.copy(), reference.state.copy()
         steps["one rank"] = lambda: alone.step(math.inf)
         steps |= {"numpy": reference.step, "floor": lambda: drift(x, v, 1e-3)}
@@ -85,6 +89,8 @@ def measure(contest: Contest, sizes: list[int], rounds: int, team: Team) -> Time
             for name, step in steps.items():
                 work = NUMPY_VEHICLE_STEPS_PER_TURN if name == "numpy" else VEHICLE_STEPS_PER_TURN
                 seconds = common.seconds_per_call(step, math.ceil(work / count))
+                if name == "side by side":
+                    seconds = max(team.collect(seconds)) / team.size
                 times[name, count].append(1e9 * seconds / count)
     return {key: np.array(values[1:]) for key, values in times.items()}  # The first compiles.
 
@@ -97,11 +103,9 @@ def report_rows(name: str, times: Times, sizes: list[int]) -> None:
     for count in sizes:
         one = ("one rank", count)
         medians = (f"{np.median(times[c, count]):.2f}" for c in ("one rank", "numpy", "floor"))
-        gain, speed_up = (
-            ratio(times, ("numpy", count), one),
-            ratio(times, one, ("all ranks", count)),
-        )
-        common.print_row([name, f"{count:.0e}", *medians, f"{gain:.1f}", f"{speed_up:.2f}"])
+        gain = ratio(times, ("numpy", count), one)
+        speed_ups = (f"{ratio(times, one, (c, count)):.2f}" for c in ("all ranks", "side by side"))
+        common.print_row([name, f"{count:.0e}", *medians, f"{gain:.1f}", *speed_ups])
 
 
 def report_targets(name: str, times: Times, ranks: int) -> None:
@@ -125,7 +129,7 @@ def main() -> None:
     sizes, team, results = list(map(int, options.sizes)), launch.join(), {}
     if team.leads:
         print(common.machine(team))
-        columns = ["ns", "NumPy ns", "floor ns", "× NumPy", f"{team.size} ranks × one"]
+        columns = ["ns", "NumPy ns", "floor ns", "× NumPy", f"{team.size} ranks", "ceiling"]
         common.print_header(["case", "N", *columns])
     for name in filter(lambda name: options.only in name, CONTESTS):
         results[name] = measure(CONTESTS[name], sizes, options.rounds, team)

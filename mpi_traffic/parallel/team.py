@@ -17,7 +17,8 @@ from mpi_traffic.errors import TrafficError
 
 Value = TypeVar("Value")
 EXCHANGE_TAG, RELAY_TAG = 1, 2
-POLLS_BEFORE_SLEEP = 2000
+# A core that has gone to sleep is slow to wake, so only a long wait sleeps.
+POLLS_BEFORE_SLEEP = 20_000
 
 
 @dataclass
