@@ -74,6 +74,14 @@ def draw_profiles(
         axes.set_ylim(low - room, high + room)
 
 
+def draw_distribution(axes: Axes, snapshot: xr.Dataset) -> None:
+    f = snapshot["distribution"].values.T
+    top = ceiling([f])
+    image = axes.pcolormesh(snapshot["x"], snapshot["v"], f, vmin=0, vmax=top, rasterized=True)
+    axes.set(title=f"t = {float(snapshot['time']):g}", xlabel="x", ylabel="speed v")
+    axes.figure.colorbar(image, label="f(x, v)", extend="max" if f.max() > top else "neither")
+
+
 def ceiling(profiles: Sequence[Reals]) -> float:
     """The highest value, unless that is a narrow spike far above the rest."""
     highest = max(float(np.nanmax(profile)) for profile in profiles)

@@ -68,12 +68,7 @@ def fundamental(tree: xr.DataTree, _: int) -> Figure:
 def distribution(tree: xr.DataTree, snapshot: int) -> Figure:
     figure, axes = drawing.panels(1, 2, sharey=True)
     for panel, index in zip(axes[0], (0, snapshot), strict=True):
-        data = tree["particles"].to_dataset().isel(time=index)
-        f = data["distribution"].values.T
-        top = drawing.ceiling([f])
-        image = panel.pcolormesh(data["x"], data["v"], f, vmin=0, vmax=top, rasterized=True)
-        panel.set(title=f"t = {float(data['time']):g}", xlabel="x", ylabel="speed v")
-        figure.colorbar(image, label="f(x, v)", extend="max" if f.max() > top else "neither")
+        drawing.draw_distribution(panel, tree["particles"].to_dataset().isel(time=index))
     return figure
 
 

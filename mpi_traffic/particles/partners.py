@@ -111,7 +111,7 @@ def _draw_runs(
         start = edges[cell + ahead]
         count = edges[cell + ahead + 1] - start
         others = count - (ahead == 0)
-        slot = random.below(random.bits(key, first + i), others)
+        slot = int(random.below(random.bits(key, first + i), others))
         slot += (ahead == 0) & (slot >= first + i)
         if not physics.own_cell:
             fill_run(drawn.ahead, i, np.uint32(ahead))

@@ -1,0 +1,1 @@
+"""The paper's figures and three further experiments: their runs, pictures and verdicts."""

@@ -1,0 +1,88 @@
+"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to C."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from mpi_traffic.analysis.paper import claims, pictures
+from mpi_traffic.analysis.paper.finished import Run
+
+
+class Exhibit(NamedTuple):
+    title: str
+    cases: tuple[str, ...]
+    picture: pictures.Picture
+    judge: Callable[[Sequence[Run]], list[claims.Verdict]]
+    our_choice: str = ""  # what the paper does not give
+
+
+DENSITY = pictures.side_by_side("density")
+WITH_SPEED = pictures.side_by_side("density", "speed")
+WITH_HEADWAY = pictures.side_by_side("density", "headway")
+SLOW_START = "the initial means, 0.8 and 0.05, and their spreads"
+
+EXHIBITS = {
+    "1": Exhibit(
+        "The three non-local laws",
+        ("figure1",),
+        pictures.with_close_ups,
+        claims.oscillations,
+        "the road and the initial density",
+    ),
+    "2": Exhibit(
+        "The initial condition", ("figure2",), pictures.at_the_start, claims.initial_condition
+    ),
+    "3": Exhibit(
+        "Optimal speed as ε falls",
+        ("figure3a", "figure3b", "figure3c"),
+        DENSITY,
+        claims.falling_epsilon,
+        "the middle ε",
+    ),
+    "4": Exhibit("Optimal speed as η grows", ("figure4a", "figure4b"), DENSITY, claims.growing_eta),
+    "5": Exhibit(
+        "Optimal speed with a = ε", ("figure5a", "figure5b"), DENSITY, claims.slow_relaxation
+    ),
+    "6": Exhibit(
+        "Follow the leader at small η",
+        ("figure6a", "figure6b"),
+        WITH_SPEED,
+        claims.arz_at_small_eta,
+    ),
+    "7": Exhibit(
+        "Follow the leader at large η",
+        ("figure7a", "figure7b"),
+        WITH_SPEED,
+        claims.arz_at_large_eta,
+    ),
+    "8": Exhibit(
+        "The headway model",
+        ("figure8a", "figure8b", "figure8c"),
+        WITH_HEADWAY,
+        claims.headway_limit,
+        "the spread of the initial headways",
+    ),
+    "9": Exhibit("The two speed functions", (), pictures.two_speeds, claims.same_trend, "ℓ₀ = 1"),
+    "10": Exhibit(
+        "Speeds near zero", ("figure10",), pictures.before_and_after, claims.pile_up, SLOW_START
+    ),
+    "11": Exhibit(
+        "Headways near zero", ("figure11",), pictures.before_and_after, claims.pile_up, SLOW_START
+    ),
+    "A": Exhibit(
+        "The sampling decides the limit",
+        ("sampling-cell", "sampling-kinetic"),
+        DENSITY,
+        claims.sampling_decides,
+    ),
+    "B": Exhibit(
+        "The ARZ slope in road units",
+        ("pressure-speed", "pressure-headway"),
+        WITH_SPEED,
+        claims.scaled_pressure,
+    ),
+    "C": Exhibit("The limit at large η", ("large-eta",), WITH_SPEED, claims.nonlocal_arz),
+}
+
+
+def label(key: str) -> str:
+    return f"{'Figure' if key.isdigit() else 'Experiment'} {key}"

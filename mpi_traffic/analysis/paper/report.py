@@ -1,0 +1,56 @@
+"""The pictures and the report of `paper`, from its finished runs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.export import write_csv
+from mpi_traffic.analysis.paper.claims import CRITERIA, Verdict
+from mpi_traffic.analysis.paper.exhibits import EXHIBITS, label
+from mpi_traffic.analysis.paper.finished import Run
+from mpi_traffic.io import files
+
+INTRODUCTION = (
+    "Figures 1 to 11 are those of F. A. Chiarello and A. Tosin, *Macroscopic limits of non-local "
+    "kinetic descriptions of vehicular traffic*, run from the printed formulas and algorithms. "
+    "Experiments A to C, and their claims, are this project's."
+)
+QUICK = (
+    "**This is a quick run.** With fewer vehicles the noise is higher, so it cannot tell apart "
+    "all that the full run can."
+)
+
+
+def write_report(folder: Path, runs: Mapping[str, Sequence[Run]], quick: bool) -> list[str]:
+    """`runs` is by exhibit. Returns the lines to show."""
+    verdicts = {key: EXHIBITS[key].judge(found) for key, found in runs.items()}
+    text = ["# The paper, claim by claim", INTRODUCTION, CRITERIA, *([QUICK] if quick else [])]
+    for key, found in runs.items():
+        figure, stem = EXHIBITS[key].picture(found), label(key).lower().replace(" ", "-")
+        for suffix in ("png", "pdf"):
+            drawing.save(figure, folder / f"{stem}.{suffix}")
+        text += _section(key, verdicts[key], f"{stem}.png")
+    rows = [(label(key), *verdict) for key, found in verdicts.items() for verdict in found]
+    write_csv(folder / "claims.csv", ["figure", "claim", "measured", "noise", "reproduced"], rows)
+    with files.writing_to(folder / "report.md") as path:
+        path.write_text("\n\n".join(text) + "\n", encoding="utf-8")
+    lines = [
+        f"{name:<13}{_word(holds):<16}{claim}: {measured}" + (f"; noise {noise}" if noise else "")
+        for name, claim, measured, noise, holds in rows
+    ]
+    return [*lines, f"report and pictures: {path}"]
+
+
+def _word(holds: bool) -> str:
+    return "reproduced" if holds else "NOT reproduced"
+
+
+def _section(key: str, verdicts: list[Verdict], picture: str) -> list[str]:
+    exhibit = EXHIBITS[key]
+    table = ["| Claim | Measured | Noise | Verdict |", "|---|---|---|---|"]
+    table += [f"| {v.claim} | {v.measured} | {v.noise} | {_word(v.holds)} |" for v in verdicts]
+    notes = [f"Cases: {', '.join(exhibit.cases)}."] if exhibit.cases else []
+    if exhibit.our_choice:
+        notes.append(f"Chosen by this project, as the paper does not say: {exhibit.our_choice}.")
+    heading = f"## {label(key)}: {exhibit.title}"
+    return [heading, f"![{exhibit.title}]({picture})", " ".join(notes), "\n".join(table)]

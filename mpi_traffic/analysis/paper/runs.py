@@ -1,0 +1,65 @@
+"""The `paper` command: run what is missing, then report."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from mpi_traffic.analysis.paper.exhibits import EXHIBITS
+from mpi_traffic.analysis.paper.finished import Run
+from mpi_traffic.analysis.paper.report import write_report
+from mpi_traffic.case.document import bundled_cases
+from mpi_traffic.case.load import load_case
+from mpi_traffic.case.values import refusal
+from mpi_traffic.io import files, reader
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.batch import Task, run_tasks
+from mpi_traffic.simulation.plan import make_plan
+from mpi_traffic.simulation.report import Console
+from mpi_traffic.simulation.stopping import Alarm
+
+QUICK_VEHICLES = 100_000
+
+
+def reproduce(
+    figures: Sequence[str] | None,
+    quick: bool,
+    folder: Path | None,
+    team: Team,
+    alarm: Alarm,
+    console: Console,
+) -> None:
+    """Collective."""
+    place = folder or Path("results", "paper-quick" if quick else "paper")
+    tasks = team.from_leader(lambda: _plan(_chosen(figures), quick, place))
+    everything = [task for listed in tasks.values() for task in listed]
+    run_tasks(everything, team, alarm, console)
+
+    def report() -> None:
+        runs = {
+            key: [Run(task.load(), reader.open_result(task.result)) for task in listed]
+            for key, listed in tasks.items()
+        }
+        console.say(*write_report(place, runs, quick))
+
+    team.on_leader(report)
+
+
+def _chosen(figures: Sequence[str] | None) -> list[str]:
+    wanted = [part.strip().upper() for given in figures or EXHIBITS for part in given.split(",")]
+    for key in wanted:
+        if key not in EXHIBITS:
+            raise refusal("--figure", key, f"is not known; use one of {', '.join(EXHIBITS)}")
+    return [key for key in EXHIBITS if key in wanted]
+
+
+def _plan(keys: list[str], quick: bool, folder: Path) -> dict[str, list[Task]]:
+    files.check_writable(folder / "runs" / "run.h5", "--output")
+    return {key: [_task(name, quick, folder) for name in EXHIBITS[key].cases] for key in keys}
+
+
+def _task(name: str, quick: bool, folder: Path) -> Task:
+    source = bundled_cases()[name]  # By path: a user's file of the same name must not win.
+    case, settings = load_case(source), {}
+    if quick and case.particles:
+        settings["particles.count"] = min(case.particles.count, QUICK_VEHICLES)
+    result = folder / "runs" / f"{name}{'-quick' if quick else ''}.h5"
+    return Task(name, source, settings, result, make_plan(load_case(case, settings), ranks=1))
