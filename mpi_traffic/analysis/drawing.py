@@ -65,6 +65,7 @@ def draw_profiles(
         axes.plot(data["x"], data[field], marker, label=plain(name), **style)
     axes.set(xlabel="x", ylabel=LABELS[field])
     axes.margins(x=0)
+    axes.locator_params(axis="x", nbins=5)
     axes.grid(alpha=0.25)
     if field == "density":
         _keep_spikes_in_check(axes, [(name, d[field].values) for name, d in [*particles, *models]])
@@ -79,6 +80,7 @@ def draw_distribution(axes: Axes, snapshot: xr.Dataset) -> None:
     top = ceiling([f])
     image = axes.pcolormesh(snapshot["x"], snapshot["v"], f, vmin=0, vmax=top, rasterized=True)
     axes.set(title=f"t = {float(snapshot['time']):g}", xlabel="x", ylabel="speed v")
+    axes.locator_params(axis="x", nbins=5)
     axes.figure.colorbar(image, label="f(x, v)", extend="max" if f.max() > top else "neither")
 
 
@@ -95,8 +97,9 @@ def _keep_spikes_in_check(axes: Axes, profiles: Sequence[tuple[str, Reals]]) -> 
     peaks = [f"{plain(name)} {p.max():.3g}" for name, p in profiles if p.max() > top]
     if peaks:
         note = "peaks off scale:\n" + "\n".join(peaks)
-        box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 1}
-        axes.text(0.02, 0.98, note, transform=axes.transAxes, va="top", size=7.5, bbox=box)
+        tallest = max((profile for _, profile in profiles), key=np.max)
+        x, side = (0.02, "left") if 2 * tallest.argmax() > len(tallest) else (0.98, "right")
+        axes.text(x, 0.98, note, transform=axes.transAxes, ha=side, va="top", size=7.5)
 
 
 def add_legend(figure: Figure) -> None:

@@ -38,6 +38,7 @@ def spacetime(tree: xr.DataTree, _: int) -> Figure:
         style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
         image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
         panel.set(title=plain(name), xlabel="x", ylabel="t")
+        panel.locator_params(axis="x", nbins=5)
     clipped = max(density.max() for density in densities) > top
     bar: dict[str, Any] = {"label": LABELS["density"], "extend": "max" if clipped else "neither"}
     figure.colorbar(image, ax=axes, **bar)

@@ -16,13 +16,16 @@ from mpi_traffic.models import state
 
 # Interactions amplify the noise of independent vehicles, so agreement leaves this much room.
 AGREEMENT = 3.0
-# A point is a stretch this many output bins wide, and a pile is this share of all vehicles.
-POINT_BINS, PILE = 3, 0.25
+# A jam is over this many times the initial maximum, and a point is this many output bins wide.
+JAM, POINT_BINS = 2, 3
+# A variation this small does not show in a picture or in the report's three decimals.
+VISIBLE = 5e-4
 CRITERIA = (
     f"Particles *agree* with a model if their L1 distance in density at the end time is at most "
     f"{AGREEMENT:g} times the noise of as many independent vehicles. They *approach* it if the "
     "last run agrees and the distance never rises by more than the noise. Where ARZ is solved by "
-    "two schemes, the nearer one counts."
+    f"two schemes, the nearer one counts. A *jam* is where the density is over {JAM} times its "
+    f"initial maximum, and it is *at a point* if most of it lies in {POINT_BINS} output bins."
 )
 MODEL_1, MODEL_3 = "nonlocal-flux", "nonlocal-speed"
 
@@ -83,10 +86,10 @@ def oscillations(runs: Sequence[Run]) -> list[Verdict]:
     halves = [np.array_split(data["density"].values, 2) for data in runs[0].models().values()]
     rear, front = ([wiggle(half) for half in side] for side in zip(*halves, strict=True))
     what = "excess variation of Models 1, 2, 3:"
-    most, least = rear[0] > max(rear[1:]), front[0] < min(front[1:])
+    most, least = rear[0] > max(rear[1:]) + VISIBLE, front[0] < min(front[1:]) + VISIBLE
     return [
         Verdict("Model 1 oscillates most at the rear jump", f"{what} {_listed(rear)}", "", most),
-        Verdict("Model 1 oscillates least at the front", f"{what} {_listed(front)}", "", least),
+        Verdict("None oscillates less at the front", f"{what} {_listed(front)}", "", least),
     ]
 
 
@@ -126,8 +129,11 @@ def arz_at_large_eta(runs: Sequence[Run]) -> list[Verdict]:
 
 
 def headway_limit(runs: Sequence[Run]) -> list[Verdict]:
+    closer = _distance(runs[1], None) < _distance(runs[0], None) - runs[1].noise()
+    claim = "For λ = 0.1 the particles come closer to the ARZ-like model as ε falls"
     return [
-        approach("For λ = 0.1 the particles approach the ARZ-like model", runs[:2]),
+        _by_distance(claim, runs[:2], None, closer),
+        agree("At ε = 0.01 they agree with it", runs[1:2]),
         disagree("For λ = 10 they disagree with it", runs[2:]),
     ]
 
@@ -146,31 +152,24 @@ def same_trend(_: Sequence[Run]) -> list[Verdict]:
     return [Verdict("Both speed functions fall as the density grows", measured, "", falling)]
 
 
-def _share_at_a_point(data: xr.Dataset) -> float:
-    density = data["density"].values
-    return float(np.convolve(density, np.ones(POINT_BINS)).max() / density.sum())
+def _peak(data: xr.Dataset) -> float:
+    return float(data["density"].idxmax())
 
 
 def pile_up(runs: Sequence[Run]) -> list[Verdict]:
     (run,) = runs
     start, end = run.particles(0), run.particles()
-    share = _share_at_a_point(end)
-    jammed = end["x"].values[end["density"].values > 2 * float(start["density"].max())]
-    rear, jump = float(jammed.min(initial=np.inf)), run.case.initial.breaks[0]
+    jam = end["density"].where(end["density"] > JAM * start["density"].max(), 0).values
+    share = np.convolve(jam, np.ones(POINT_BINS)).max() / max(jam.sum(), 1e-300)
+    pile = f"peak density {jam.max():.1f}, with {share:.0%} of the jam in {POINT_BINS} bins"
+    rear, jump = float(end["x"].values[jam > 0].min(initial=np.inf)), run.case.initial.breaks[0]
+    queue = f"the jam begins at x = {rear:.3f}, the jump was at {jump:g}"
+    agreement = agree("The macroscopic model agrees with the particles", runs)
+    peaks = f"peak at x = {_peak(end):.3f} against {_listed([*map(_peak, run.models().values())])}"
     return [
-        Verdict(
-            f"Vehicles pile up at a point: over {PILE:.0%} of them in {POINT_BINS} bins",
-            f"{share:.0%}",
-            "",
-            share > PILE,
-        ),
-        Verdict(
-            f"No queue travels back from the jump at x = {jump:g}",
-            f"the density exceeds twice its initial maximum from x = {rear:.3f} on",
-            "",
-            rear > jump,
-        ),
-        agree("The macroscopic model agrees with the particles", runs),
+        Verdict("The density piles up at a point", pile, "", bool(share > 0.5)),
+        Verdict("No queue travels backwards", queue, "", rear > jump),
+        agreement._replace(measured=f"{agreement.measured}; {peaks}"),
     ]
 
 

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -105,6 +105,11 @@ def _compare_models(finding: Finding, sweep: Sweep, others: dict[tuple[int, ...]
         finding.figures[name] = {"l1_density": l1(density, reference, finding.length)}
 
 
+def resolution(noise: Any, seeds: int) -> Any:
+    """The noise of the ensemble mean. A bias below it is not resolved, and would bend a fit."""
+    return noise / math.sqrt(seeds)
+
+
 class Series(NamedTuple):
     """One model along one key, with the other keys held."""
 
@@ -129,8 +134,7 @@ def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
         for (held, model), rows in lines.items():
             x, *columns = np.array(sorted(rows)).T
             along = dict(zip(QUANTITIES, columns, strict=True))
-            # A bias below the noise of the ensemble mean is not resolved, and would bend the fit.
-            resolved = np.where(along["bias"] > along["noise"] / math.sqrt(seeds), along["bias"], 0)
+            resolved = np.where(along["bias"] > resolution(along["noise"], seeds), along["bias"], 0)
             fits = {
                 n: statistics.fit_power_law(x, resolved if n == "bias" else along[n])
                 for n in FITTED

@@ -12,7 +12,7 @@ from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.analysis.sweep import pictures
-from mpi_traffic.analysis.sweep.measure import QUANTITIES, Finding, Series, measure, series
+from mpi_traffic.analysis.sweep.measure import QUANTITIES, Finding, Series, measure, resolution, series
 from mpi_traffic.analysis.sweep.members import Sweep, is_number
 from mpi_traffic.io import files
 from mpi_traffic.io.layout import group_name
@@ -42,14 +42,18 @@ def report_if_finished(sweep: Sweep, console: Console) -> None:
         console.say(*_closing_lines(findings, lines), *map(str, written))
 
 
+def _in_words(figures: dict[str, float], seeds: int) -> str:
+    known = {name: number for name, number in figures.items() if not math.isnan(number)}
+    words = {name: f"{number:.3g}" for name, number in known.items()}
+    if "bias" in known and known["bias"] < (least := resolution(known["noise"], seeds)):
+        words["bias"] = f"below {least:.2g}"
+    return ", ".join(f"{label} {words[n]}" for n, label in pictures.NAMES.items() if n in words)
+
+
 def _closing_lines(findings: Sequence[Finding], lines: Sequence[Series]) -> list[str]:
     distances = [
         f"{finding.ensemble.label}; {model}: ".lstrip("; ")
-        + ", ".join(
-            f"{label} {figures[name]:.3g}"
-            for name, label in pictures.NAMES.items()
-            if not math.isnan(figures.get(name, math.nan))
-        )
+        + _in_words(figures, len(finding.ensemble.tasks))
         for finding in findings
         for model, figures in finding.figures.items()
     ]
