@@ -14,6 +14,7 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.stepping import Stopwatch
 
+RUN = Path(__file__).resolve().parent.parent / "run"
 KINDS = ("optimal-speed", "follow-the-leader", "headway")
 SAMPLINGS = ("cell", "kinetic")
 

@@ -12,7 +12,14 @@ from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.analysis.sweep import pictures
-from mpi_traffic.analysis.sweep.measure import QUANTITIES, Finding, Series, measure, resolution, series
+from mpi_traffic.analysis.sweep.measure import (
+    QUANTITIES,
+    Finding,
+    Series,
+    measure,
+    resolution,
+    series,
+)
 from mpi_traffic.analysis.sweep.members import Sweep, is_number
 from mpi_traffic.io import files
 from mpi_traffic.io.layout import group_name

@@ -1,0 +1,127 @@
+"""Kill a job again and again, resume it on other rank counts, and demand the same result.
+
+    ./run python benchmarks/kill_campaign.py --kills 60
+
+Linux only. The HDF5 mode is that of the installed stack. A third of the kills come at a random
+moment, a third wait for a checkpoint write and a third for a result write. The ranks are frozen
+before they are killed, so the tally says what they were really doing.
+"""
+
+import argparse
+import collections
+import contextlib
+import os
+import random
+import signal
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import common
+import xarray as xr
+
+from mpi_traffic import open_result
+
+SETTINGS = ["particles.count=2e5", "output.every=0.01", "macro.dx=0.005", "checkpoint.every=0.1"]
+PATIENCE_SECONDS = 300
+MOMENTS = ("stepping or starting", "writing a checkpoint", "writing the result")
+
+
+def start(result: Path, ranks: int) -> subprocess.Popen[bytes]:
+    changes = [word for setting in SETTINGS for word in ("--set", setting)]
+    options = ["--output", str(result), "--resume", "--no-plot"]
+    with result.with_suffix(".log").open("wb") as log:
+        command = [str(common.RUN), "-n", str(ranks), "figure3a", *changes, *options]
+        return subprocess.Popen(command, stdout=log, stderr=log, env=dict(os.environ))
+
+
+def descendants(process: int) -> list[int]:
+    children: list[int] = []
+    with contextlib.suppress(OSError):
+        for listing in Path(f"/proc/{process}/task").glob("*/children"):
+            children += map(int, listing.read_text().split())
+    return [*children, *(lower for child in children for lower in descendants(child))]
+
+
+def signal_all(processes: list[int], number: int) -> None:
+    for process in processes:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(process, number)
+
+
+def activity(processes: list[int], result: Path) -> str:
+    held = set()
+    for process in processes:
+        with contextlib.suppress(OSError):
+            held |= {link.readlink() for link in Path(f"/proc/{process}/fd").iterdir()}
+    if result.with_suffix(".checkpoint.h5.partial") in held:
+        return MOMENTS[1]
+    return MOMENTS[2] if result in held else MOMENTS[0]
+
+
+def kill(
+    job: subprocess.Popen[bytes], result: Path, moment: str, dice: random.Random
+) -> str | None:
+    """Returns what the job was doing, or None if it finished first."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    early = moment == MOMENTS[0] and dice.random() < 0.3
+    marker = result.with_suffix(".h5.lock") if early else result.with_suffix(".log")
+    while job.poll() is None and time.monotonic() < deadline:
+        if marker.exists() and (early or b"snapshots on" in marker.read_bytes()):
+            break
+        time.sleep(0.01)
+    time.sleep(dice.uniform(0, 0.5))
+    family = descendants(job.pid)
+    while job.poll() is None and time.monotonic() < deadline:
+        if moment in (MOMENTS[0], activity(family, result)):
+            break
+    if job.poll() is not None:
+        return None
+    family = [job.pid, *descendants(job.pid)]
+    signal_all(family, signal.SIGSTOP)
+    doing = activity(family, result)
+    signal_all(family, signal.SIGKILL)
+    job.wait()
+    time.sleep(0.2)  # The system frees the lock once the ranks are gone.
+    return doing
+
+
+def finished(job: subprocess.Popen[bytes], result: Path) -> xr.DataTree:
+    assert job.wait(PATIENCE_SECONDS) == 0, result.with_suffix(".log").read_text()
+    return open_result(result)
+
+
+def campaign(folder: Path, kills: int, seed: int = 1) -> collections.Counter[str]:
+    """Raises AssertionError at the first result that is wrong, finished or not."""
+    dice, tally, ranks = random.Random(seed), collections.Counter[str](), 1
+    truth = finished(start(folder / "whole.h5", ranks), folder / "whole.h5")
+    runs = done = 0
+    while done < kills:
+        runs += 1
+        result = folder / f"killed-{runs}.h5"
+        while True:
+            ranks = dice.choice([other for other in (1, 2, 3, 4) if other != ranks])
+            job = start(result, ranks)
+            doing = kill(job, result, MOMENTS[done % 3], dice) if done < kills else None
+            if doing is None:
+                break
+            done += 1
+            tally[f"kills while {doing}"] += 1
+            if result.exists():
+                so_far = open_result(result)
+                assert so_far.equals(truth.isel(time=slice(so_far.sizes["time"])))
+        assert finished(job, result).equals(truth)
+        tally[f"runs in HDF5 mode {truth.attrs['hdf5_mode']}"] += 1
+    return tally
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--kills", type=int, default=60)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as place:
+        for what, number in campaign(Path(place).resolve(), options.kills, options.seed).items():
+            print(number, what)
+    print("every result was identical to the uninterrupted one")
