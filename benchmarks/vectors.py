@@ -16,7 +16,7 @@ import common
 from step import CONTESTS
 
 SIGNATURES = {
-    "draw": r"load <(\d+) x i32>",
+    "draw": r"store <(16) x double>",
     "dice": r"= mul <(\d+) x i64>",
     "accept": r"= sitofp <(\d+) x i32>",
     "interact": r"= select <(\d+) x i1> [^,]+, <\d+ x double>",

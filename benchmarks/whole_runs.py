@@ -84,6 +84,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         os.environ["MPI_TRAFFIC_CACHE"] = str(Path(folder, "cache"))
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # A warm start has Python's cache too.
         start_up()
         memory()
         macroscopic_share()

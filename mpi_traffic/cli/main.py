@@ -1,6 +1,8 @@
 """From a command line to an exit status, with each message printed once."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import signal
@@ -17,6 +19,10 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 def main(arguments: Sequence[str] | None = None) -> int:
     for name in THREAD_VARIABLES:  # Read when NumPy is imported, so this comes first.
         os.environ.setdefault(name, os.environ.get("OMP_NUM_THREADS", "1"))
+    # Numba's import makes a great many lasting objects. Looking through them for garbage, time
+    # and again and once more at exit, would take a quarter of the start-up.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     from mpi_traffic.cli import commands

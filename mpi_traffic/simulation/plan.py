@@ -23,7 +23,8 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.sampling import Sampling
 
 STORED_BYTES_PER_VEHICLE = 12
-# With the fleet's spare room, and the moment at which it moves to a larger array.
+# With the fleet's spare room, and the moment at which it moves to a larger array. The
+# fullest cell counts twice: a sweep needs room to write it anew.
 PEAK_BYTES_PER_VEHICLE = 24
 
 
@@ -62,7 +63,7 @@ def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float, int]:
     steps = _steps(case, dt, key, value)
     _steps(case, grid.dx, "particles.dx", case.particles.dx)
     halo, busy = sampling.window - 1, min(ranks, grid.cells)
-    memory = PEAK_BYTES_PER_VEHICLE * (count + busy * min(count, halo * fullest))
+    memory = PEAK_BYTES_PER_VEHICLE * (count + fullest + busy * min(count, halo * fullest))
     lines = [
         f"particles: {count:,} vehicles, {case.model.kind}, {case.particles.sampling} sampling, "
         f"ε = {case.model.epsilon:g}, {case.rule.parameter} = {case.parameter:g}, "
