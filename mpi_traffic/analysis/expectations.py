@@ -23,7 +23,8 @@ def why_apart(case: Case, macro: Macro) -> str | None:
         return _too_slow(case, kinetic) or _first_order(macro, kinetic)
     if not kinetic:
         return "cell sampling (Algorithm 2) has a pressure of its own, not proportional to ρ"
-    return _too_slow(case, kinetic) or _second_order(case, macro)
+    in_equilibrium = not case.initial_data.spread.any()  # One speed at each point.
+    return (None if in_equilibrium else _too_slow(case, kinetic)) or _second_order(case, macro)
 
 
 def _too_slow(case: Case, kinetic: bool) -> str | None:

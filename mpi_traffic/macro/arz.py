@@ -80,6 +80,22 @@ def _reconstruct_both(fields: Reals, second_order: bool, work: Reals) -> None:
         work[W_RIGHT, i] = min(max(w[i] + change * work[RHO_LEFT, i], low), high)
 
 
+@jit
+def _spare_smooth_extrema(work: Reals) -> None:
+    """Undo the limiter on w where it bends evenly.
+
+    With a look-ahead no pressure smooths out a flattened crest of w. The density feels its
+    derivative, and the order of the scheme would fall to 4/3.
+    """
+    rho, w = work[RHO], work[W]
+    for i in range(2, len(w) - 2):
+        bend = w[i - 1] - 2.0 * w[i] + w[i + 1]
+        before, after = w[i - 2] - 2.0 * w[i - 1] + w[i], w[i] - 2.0 * w[i + 1] + w[i + 2]
+        even = max(abs(before - bend), abs(after - bend)) < 0.5 * abs(bend)
+        if even and min(rho[i - 1], rho[i], rho[i + 1]) > VACUUM:
+            work[W_RIGHT, i] = w[i] + 0.25 * (w[i + 1] - w[i - 1]) * work[RHO_LEFT, i] / rho[i]
+
+
 @inline
 def _godunov(rho: float, w: float, rho_ahead: float, w_ahead: float, slope: float) -> float:
     """The flow of vehicles: the lesser of what the left can send and the right can take."""
@@ -106,6 +122,8 @@ def _nonlocal_fluxes(
     fields: Reals, second_order: bool, slope: float, weights: Reals, work: Reals, flux: Reals
 ) -> None:
     _reconstruct_both(fields, second_order, work)
+    if second_order:
+        _spare_smooth_extrema(work)
     seen = work[SEEN][: len(flux)]
     look_ahead(work[RHO_LEFT], work[RHO_RIGHT], weights, seen)
     rho, w = work[RHO_RIGHT][BEHIND - 1 :], work[W_RIGHT][BEHIND - 1 :]

@@ -1,7 +1,7 @@
 """What the finite-volume solver asks of a discretised model, and the pieces they all use.
 
 Fields are arrays [cell, component] with BEHIND halo cells in front of the own ones and `ahead`
-after them. Face j is the left face of own cell j, so it lies between rows j+1 and j+2.
+after them. Face j is the left face of own cell j, which is row BEHIND + j.
 """
 
 from abc import ABC, abstractmethod
@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled.jit import inline, jit
 
-BEHIND = 2
+BEHIND = 3
 # A cell with less density than this has no speed.
 VACUUM = 1e-12
 
