@@ -1,0 +1,89 @@
+"""Small cases, and jobs under the real launcher."""
+
+import os
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+from common import RUN
+
+from mpi_traffic import load_case
+from mpi_traffic.macro.exact import ExactSolver
+from mpi_traffic.macro.solver import MacroSolver
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.stepping import Stopwatch
+
+DATA = Path(__file__).parent / "data"
+SMALL = {"particles.count": 5000, "model.epsilon": 0.01, "macro.dx": 0.01, "time.end": 0.2}
+PATIENCE_SECONDS = 300
+
+
+def small(name="figure3a", settings=None):
+    return load_case(name, SMALL | (settings or {}))
+
+
+def small_words(settings=None, name="figure3a"):
+    """The same case on a command line."""
+    return [name, *(f"--set={key}={value}" for key, value in (SMALL | (settings or {})).items())]
+
+
+def macro_case(model, initial, end, settings=None, **options):
+    document = {
+        "kernel": {"eta": 0.1},
+        "initial": initial,
+        "macro": [{"model": model, **options}],
+        "time": {"end": end},
+    }
+    return load_case(document, settings)
+
+
+def solved(case):
+    """The final profiles of a case's first macroscopic model."""
+    macro = case.macro[0]
+    exact = macro.scheme == "exact"
+    solver = (
+        ExactSolver(case, macro) if exact else MacroSolver(case, macro, Team(None), Stopwatch())
+    )
+    while solver.time < case.time.end:
+        solver.step(case.time.end)
+    return solver.profiles()
+
+
+def vehicles(solver):
+    """The places along the road, from its start, and the states of one rank's vehicles."""
+    fleet, arrays = solver.fleet, solver.state().arrays
+    cells = np.repeat(np.arange(fleet.cells), fleet.counts)
+    return (cells + arrays["offset"].rows / 2**31) * 2 / fleet.cells, arrays["state"].rows.copy()
+
+
+def start_job(ranks, *words, **environment):
+    # The copy of the environment leaves out what MPI_Init has added behind Python's back.
+    launcher = ["-n", ranks] if ranks else []
+    return subprocess.Popen(
+        [*map(str, [RUN, *launcher, *words])],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | environment,
+    )
+
+
+def ending(process, status=0):
+    try:
+        printed = process.communicate(timeout=PATIENCE_SECONDS)[0]
+    finally:
+        process.terminate()
+    assert process.returncode == status, printed
+    return printed
+
+
+def job(ranks, *words, status=0, **environment):
+    return ending(start_job(ranks, *words, **environment), status)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
