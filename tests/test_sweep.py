@@ -62,7 +62,7 @@ def test_a_grid_study_without_particles_finds_the_order(command):
         'kernel.eta = 0.1\ninitial.density = "0.5 + 0.4*sin(pi*x)"\ntime.end = 0.1\n'
         "output.every = 0.1\n"  # Snapshots would shorten the steps of the coarse grids.
         'macro = [{model = "nonlocal-flux", scheme = "upwind"}]\n'
-        'sweep."macro.dx" = [0.02, 0.01, 0.005, 0.0025]'
+        'sweep."macro.dx" = [0.005, 0.0025, 0.00125, 0.000625]'
     )
     command("sweep", "grid.toml", "--output", "out")
     assert order_of("l1_density", Path("out")) == pytest.approx(1, abs=0.05)

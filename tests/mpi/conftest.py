@@ -1,6 +1,6 @@
 """A failure on one rank ends the job, and a session that tested nothing does not pass."""
 
-import os
+import io
 import sys
 import time
 
@@ -16,7 +16,9 @@ RANKS = 7
 @pytest.hookimpl(trylast=True)
 def pytest_configure(config):
     if WORLD.rank:  # One report is enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        config.pluginmanager.unregister(name="terminalreporter")
+        unheard = pytest.TerminalReporter(config, io.StringIO())
+        config.pluginmanager.register(unheard, "terminalreporter")
 
 
 @pytest.hookimpl(wrapper=True)
