@@ -34,7 +34,7 @@ start_cluster() {
     fi
     local node
     node=$(hostname -s)
-    export SLURM_CONF=$work/slurm.conf OMPI_MCA_btl=self,vader
+    export SLURM_CONF=$work/slurm.conf OMPI_MCA_btl=self,vader UCX_NET_DEVICES=lo
     cat >"$SLURM_CONF" <<TEXT
 ClusterName=test
 SlurmctldHost=$node(127.0.0.1)
