@@ -100,6 +100,15 @@ def test_any_damage_gives_a_usable_profile_or_a_refusal(noise, data):
         assert np.isfinite(found["density"]).all() and min(found["density"]) >= 0
 
 
+def test_the_bundled_example_can_be_copied_or_pointed_at_another_file(command):
+    Path("copy.toml").write_text(command("cases", "measured"))
+    assert load_case("copy.toml").identity == load_case("measured").identity
+    Path("p.csv").write_text(CLEAN)
+    assert load_case("measured", {"initial.file": "p.csv"}).initial.file == str(
+        Path.cwd() / "p.csv"
+    )
+
+
 def test_a_profile_beside_its_case_is_mapped_onto_the_road():
     Path("study").mkdir()
     Path("study/p.csv").write_text(CLEAN)

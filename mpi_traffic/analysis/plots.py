@@ -54,10 +54,11 @@ def fundamental(tree: xr.DataTree, _: int) -> Figure:
         thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))
         density, speed = (data[field].values.ravel()[thinned] for field in ("density", "speed"))
         density = np.where(density <= top, density, np.nan)
-        shade = drawing.colour(k - first_model) if k >= first_model else "0.4"
+        style: dict[str, Any] = {"markersize": 3, "color": drawing.colour(k - first_model)}
+        if k < first_model:
+            style = {"markersize": 1.5, "color": "0.2", "zorder": 3}
         for panel, y in zip(axes[0], (density * speed, speed), strict=True):
-            style: dict[str, Any] = {"markersize": 2, "color": shade, "rasterized": True}
-            panel.plot(density, y, ".", label=plain(name), **style)
+            panel.plot(density, y, ".", label=plain(name), rasterized=True, **style)
     for panel, label in zip(axes[0], ("flow ρu", LABELS["speed"]), strict=True):
         panel.set(xlabel=LABELS["density"], ylabel=label, xlim=(0, 1.05 * top))
         panel.grid(alpha=0.25)

@@ -79,7 +79,9 @@ def _with_profile(case: Case) -> Case:
     initial = case.initial
     if initial.file is None:
         return case
-    path = case.directory / initial.file
+    # The later places serve a name given with --set, and a copy of the bundled example.
+    places = [folder / initial.file for folder in (case.directory, Path.cwd(), document.BUNDLED)]
+    path = next(filter(os.path.exists, places), places[0])
     scales = {name: getattr(initial, f"{name}_scale") or 1.0 for name in ("density", case.state)}
     try:
         profile = read_profile(path, scales)

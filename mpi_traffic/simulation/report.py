@@ -94,7 +94,7 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         lines.append(f"vehicles: {outcome.vehicles:,} of {case.particles.count:,}")
     if outcome.masses:
         drift = max(abs(mass / case.mass - 1) for mass in outcome.masses)
-        lines.append(f"macroscopic mass: {case.mass:.6g}, kept to a relative {drift:.0e}")
+        lines.append(f"macroscopic mass: {case.mass:.6g}, kept to a relative {drift:.1g}")
     lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
     for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):
         seconds = [rank.get(phase, 0.0) for rank in outcome.seconds]
