@@ -1,0 +1,45 @@
+"""The paper's cases on 1, 2, 3, 7 and 64 ranks: is every stored number the same?
+
+./run python benchmarks/same_answer.py
+"""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import common
+
+from mpi_traffic import open_result
+
+RANKS = (1, 2, 3, 7, 64)
+CASES = {
+    "figure3a": [],
+    "figure4b": [],  # a halo wider than the neighbour
+    "figure6a": ["--set", "model.epsilon=0.1"],  # several ranks in a step
+    "figure7a": [],  # fewer cells than ranks
+    "figure11": [],  # a pile, and an empty stretch
+    "large-eta": ["--set", "time.end=0.2"],  # kinetic sampling
+}
+
+
+def main(folder: Path) -> int:
+    common.print_header(["same as on one rank", *RANKS[1:]])
+    failed = False
+    for name, changes in CASES.items():
+        results = []
+        for ranks in RANKS:
+            output = folder / f"{name}-{ranks}.h5"
+            # A coarse macroscopic grid takes fewer steps, which are slow on shared cores.
+            options = ["--set", "macro.dx=0.01", "--output", str(output), "--quiet", "--no-plot"]
+            subprocess.run([common.RUN, "-n", str(ranks), name, *changes, *options], check=True)
+            results.append(open_result(output))
+        same = [result.equals(results[0]) for result in results[1:]]
+        common.print_row([name, *same])
+        failed |= not all(same)
+    return int(failed)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as place:
+        sys.exit(main(Path(place)))
