@@ -4,6 +4,8 @@ import math
 
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ScalarLaw
 
 # Below this many relaxation times in a run, the speeds are visibly off local equilibrium.
 FEW_RELAXATIONS = 20
@@ -19,7 +21,7 @@ def why_apart(case: Case, macro: Macro) -> str | None:
     if not any(macro.model in models for models in case.rule.compared_with.values()):
         return f"{macro.model} is not a limit of {case.model.kind} particles"
     kinetic = case.particles.sampling == "kinetic"
-    if case.model.kind == "optimal-speed":
+    if isinstance(LAWS[macro.model], ScalarLaw):
         return _too_slow(case, kinetic) or _first_order(macro, kinetic)
     if not kinetic:
         return "cell sampling (Algorithm 2) has a pressure of its own, not proportional to ρ"

@@ -1,0 +1,35 @@
+"""The manual keeps up with the code."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from mpi_traffic import load_case
+from mpi_traffic.case import tables
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.rules import RULES
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+
+
+def test_every_key_and_model_is_described():
+    keys = [f"{name}.{key}" for name, kind in tables.TABLES.items() for key in tables.keys_of(kind)]
+    assert [key for key in keys if f"`{key}`" not in PAGES[ROOT / "docs/case.md"]] == []
+    assert [m for m in [*RULES, *LAWS] if f"`{m}`" not in PAGES[ROOT / "docs/models.md"]] == []
+
+
+def test_the_example_case_loads():
+    (text,) = re.findall(r"```toml\n(.*?)```", PAGES[ROOT / "docs/case.md"], re.S)
+    assert load_case(tomllib.loads(text)).particles.count == 10**6
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        target = (page.parent / name).resolve() if name else page
+        assert target.exists()
+        headings = re.findall(r"^#+ (.*)", PAGES.get(target, "").lower(), re.M)
+        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
