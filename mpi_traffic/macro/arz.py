@@ -82,7 +82,7 @@ def _reconstruct_both(fields: Reals, second_order: bool, work: Reals) -> None:
 
 @jit
 def _spare_smooth_extrema(work: Reals) -> None:
-    """Undo the limiter on w where it bends evenly.
+    """Undo the limiter on w where it bends evenly, away from fronts in the density.
 
     With a look-ahead no pressure smooths out a flattened crest of w. The density feels its
     derivative, and the order of the scheme would fall to 4/3.
@@ -92,7 +92,9 @@ def _spare_smooth_extrema(work: Reals) -> None:
         bend = w[i - 1] - 2.0 * w[i] + w[i + 1]
         before, after = w[i - 2] - 2.0 * w[i - 1] + w[i], w[i] - 2.0 * w[i + 1] + w[i + 2]
         even = max(abs(before - bend), abs(after - bend)) < 0.5 * abs(bend)
-        if even and min(rho[i - 1], rho[i], rho[i + 1]) > VACUUM:
+        at_crest = abs(w[i + 1] - w[i - 1]) < 2.0 * abs(bend)  # Only there does the limiter act.
+        level = max(abs(rho[i - 1] - rho[i]), abs(rho[i + 1] - rho[i])) < 0.25 * rho[i] - VACUUM
+        if even and at_crest and level:
             work[W_RIGHT, i] = w[i] + 0.25 * (w[i + 1] - w[i - 1]) * work[RHO_LEFT, i] / rho[i]
 
 
