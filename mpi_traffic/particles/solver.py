@@ -90,8 +90,9 @@ class ParticleSolver:
 
     def _sweep(self, chance: float, stride: float) -> None:
         fleet, lap = self.fleet, self._stopwatch.lap
-        # The extra block keeps what is written clear of what LLVM must assume is being read.
-        slide = fleet.largest + BLOCK
+        # A cell must be written clear of its old self, though the first cell's holes stay open and
+        # push it to the right. The block is for what LLVM must assume is being read.
+        slide = fleet.largest + fleet.edges.item(1) - fleet.edges.item(0) + BLOCK
         if chance and fleet.halo_cells:
             self.transfer.fetch_halo(room_before=slide)
             lap("halo")

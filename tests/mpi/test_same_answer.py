@@ -51,6 +51,24 @@ def test_every_number_is_identical(world, part, name):
         np.testing.assert_allclose(model["density"].mean("x") * 2, case.mass, rtol=1e-13)
 
 
+@pytest.mark.parametrize("kind", ["optimal-speed", "follow-the-leader"])
+def test_full_cells_whose_outflows_differ_widely(world, part, kind):
+    """Where a rank's first cell empties fast, a sweep comes closest to overwriting its partners."""
+    random = np.random.default_rng(1)
+    for _ in range(5):
+        settings = {
+            "kernel.eta": 0.05,
+            "model.epsilon": 0.05,
+            "initial.breaks": np.linspace(-1, 1, 9)[1:-1],
+            "initial.density": random.choice([0.1, 0.9, 1.0], 8),
+            "initial.speed": random.choice([0.1, 0.9], 8),
+            "initial.spread": 0.1,
+        }
+        case = paper_case(kind, "cell", 150_000, settings)
+        few, many = (particles(case, team, until=0.3).profiles() for team in (part, world))
+        np.testing.assert_equal(few, many)
+
+
 @pytest.mark.parametrize("name", ["figure3a", "large-eta"])
 def test_resuming_on_other_ranks_and_in_the_other_hdf5_mode(world, part, name, monkeypatch):
     """With a parallel h5py, checkpoints pass from mpio to serial and back."""
