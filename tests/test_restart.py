@@ -48,6 +48,20 @@ def test_resume_starts_afresh_then_does_nothing_then_goes_further(command):
     assert open_result(RESULT).equals(whole)
 
 
+def test_resuming_to_an_earlier_end_keeps_the_longer_result(command):
+    simulate(small())
+    longer = simulate(small(settings={"time.end": 1, "checkpoint.at_end": False}), resume=True)
+    assert "moved" in command("run", *small_words({"time.end": 0.3}), "--resume", "--no-plot")
+    assert open_result("results/figure3a.1.h5").equals(longer)
+
+
+def test_outputs_that_differ_after_a_dot_have_their_own_checkpoints():
+    names = {"eps0.01", "eps0.02"}
+    for name in names:
+        simulate(small(), output=name, overwrite=True)
+    assert {path.name for path in Path().iterdir()} == names | {f"{n}.checkpoint.h5" for n in names}
+
+
 def test_wall_time_stops_with_status_75_and_a_result_that_can_be_plotted(command):
     assert "checkpoint.wall_time" in command("run", *small_words(AT_ONCE), status=75)
     assert not open_result(RESULT).attrs["complete"]

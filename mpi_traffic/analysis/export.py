@@ -18,7 +18,7 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 
 def export_result(path: Path, output: Path | None = None) -> list[Path]:
     tree = reader.open_result(path)
-    folder, stem = output or path.parent, path.stem
+    folder, stem = output or path.parent, files.RunFiles(path).stem
     profiles = folder / f"{stem}.profiles.csv"
     if output and output.suffix.lower() == ".csv":
         profiles, folder, stem = output, output.parent, output.stem

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
 from mpi_traffic.analysis.drawing import LABELS, plain
 from mpi_traffic.errors import InputError
-from mpi_traffic.io import reader
+from mpi_traffic.io import files, reader
 
 MOST_POINTS = 20_000
 
@@ -104,7 +104,7 @@ def plot_result(
     if time is not None and not 0 <= time <= times[-1]:
         raise InputError(f"--time {time:g} is not in the result; choose 0 to {times[-1]:g}")
     snapshot = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
-    folder, stem, named = output or path.parent, path.stem, {}
+    folder, stem, named = output or path.parent, files.RunFiles(path).stem, {}
     if output and output.suffix.lower()[1:] in PICTURE_FORMATS:
         folder, stem, suffix = output.parent, output.stem, output.suffix[1:]
         named["profile"] = output

@@ -12,6 +12,8 @@ from pathlib import Path
 from mpi_traffic.case.values import refusal
 from mpi_traffic.errors import InputError, TrafficError
 
+SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
+
 
 class InUse(InputError):
     """Another run holds the lock on this output."""
@@ -21,8 +23,17 @@ class InUse(InputError):
 class RunFiles:
     result: Path
 
+    @property
+    def suffix(self) -> str:
+        """Not what follows just any dot: eps0.01 and eps0.02 must not share a checkpoint."""
+        return self.result.suffix if self.result.suffix.lower() in SUFFIXES else ""
+
+    @property
+    def stem(self) -> str:
+        return self.result.name.removesuffix(self.suffix)
+
     def beside(self, ending: str) -> Path:
-        return self.result.with_name(f"{self.result.stem}.{ending}")
+        return self.result.with_name(f"{self.stem}.{ending}")
 
     @property
     def checkpoint(self) -> Path:
@@ -40,7 +51,7 @@ class RunFiles:
     def move_aside(self, paths: list[Path]) -> list[Path]:
         """Give those of `paths` that exist the first free number. Returns their new names."""
         for number in itertools.count(1):
-            aside = RunFiles(self.beside(f"{number}{self.result.suffix}"))
+            aside = RunFiles(self.beside(f"{number}{self.suffix}"))
             if not any(path.exists() for path in aside.all):
                 break
         pairs = zip(self.all, aside.all, strict=True)
@@ -128,7 +139,7 @@ def publish(path: Path) -> None:
 @contextlib.contextmanager
 def claim(result: Path, notify: Callable[[str], None]) -> Iterator[None]:
     """Keep other runs off this result. The system drops the lock however the process ends."""
-    path = result.with_name(f"{result.name}.lock")
+    path = RunFiles(result).beside("h5.lock")
     while True:
         with writing_to(result, "output.file"):
             lock = path.open("a")

@@ -80,7 +80,10 @@ def begin_result(
         found = result.status(paths.result) if resume else None
         # Resuming replaces only what the new result will hold again.
         superseded = (
-            found and found.identity == case.identity and (checkpoint or not found.complete)
+            found
+            and found.identity == case.identity
+            and found.end <= case.time.end
+            and (checkpoint or not found.complete)
         )
         if overwrite or superseded:
             for path in old[:-1]:
