@@ -6,6 +6,7 @@ import xarray as xr
 from support import small, small_words
 
 from mpi_traffic import open_result, simulate
+from mpi_traffic.analysis.sweep.members import plan_sweep
 
 FOLDER = Path("results/figure3a-sweep")
 TWO_BY_TWO = {"sweep.model.a": [0.25, 0.5], "sweep.seeds": 2}
@@ -34,6 +35,13 @@ def test_members_are_plain_runs_and_are_not_run_twice(command):
         assert (found["density_margin"] >= 0).all()
     more = TWO_BY_TWO | {"sweep.model.a": [0.1, 0.25, 0.5]}
     assert "6 runs, of which 4" in command("sweep", *small_words(more))
+
+
+def test_editing_the_case_does_not_change_a_sweep_that_has_begun(command):
+    Path("c.toml").write_text(command("cases", "sweep-count"))
+    sweep = plan_sweep("c.toml", {}, None)
+    Path("c.toml").write_text(Path("c.toml").read_text().replace("a = 0.5", "a = 0.1"))
+    assert sweep.tasks[-1].load().model.a == 0.5
 
 
 def test_the_last_part_writes_the_tables(command):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpi_traffic.case import checks, document, limits, tables, values
 from mpi_traffic.case.case import Case
@@ -14,7 +14,16 @@ from mpi_traffic.case.profile import read_profile
 from mpi_traffic.errors import InputError
 from mpi_traffic.models.rules import RULES
 
-Source = Case | Mapping[str, Any] | str | os.PathLike[str]
+
+class Written(NamedTuple):
+    """A case as it was written, which need not be valid until settings are applied."""
+
+    document: Document
+    name: str
+    directory: Path  # that its files are relative to
+
+
+Source = Case | Written | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case:
@@ -30,14 +39,13 @@ def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case
     return replace(case, user_rule=source.user_rule) if isinstance(source, Case) else case
 
 
-def read_source(source: Source) -> tuple[Document, str, Path]:
-    """The case as written, its name, and the directory that its files are relative to."""
-    if isinstance(source, Case):
-        return source.document, source.name, source.directory
+def read_source(source: Source) -> Written:
+    if isinstance(source, Case | Written):
+        return Written(source.document, source.name, source.directory)
     if isinstance(source, Mapping):
-        return document.normalised(source), "case", Path.cwd()
+        return Written(document.normalised(source), "case", Path.cwd())
     path = document.locate(values.read("the case", source, values.path))
-    return document.read_document(path), path.stem, path.resolve().parent
+    return Written(document.read_document(path), path.stem, path.resolve().parent)
 
 
 def apply_settings(given: Document, settings: Mapping[str, Any]) -> Document:

@@ -63,7 +63,8 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 
 def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) -> Sweep:
-    given, name, _ = read_source(source)
+    written = read_source(source)  # Once: the file may be edited while the members run.
+    given, name, _ = written
     table = dict(apply_settings(given, settings).get("sweep", {}))
     if not table:
         raise InputError(
@@ -81,7 +82,7 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
         chosen = sweep.values_at(place)
         label, changes = describe(chosen), {**settings, **chosen}
         try:
-            case = load_case(source, changes)
+            case = load_case(written, changes)
             plan = make_plan(case, ranks=1)
         except InputError as error:
             raise InputError(
@@ -96,7 +97,7 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
         tasks = [
             Task(
                 describe(chosen | seed) or name,
-                source,
+                written,
                 changes | seed,
                 folder / "members" / f"{stem}-{seed.get('particles.seed', 0)}.h5",
                 plan,
