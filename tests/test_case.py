@@ -41,6 +41,7 @@ REFUSALS = [
     ({"particles.count": 1.5}, "particles.count = 1.5 is out of range"),
     ({"particles.dx": 0.02}, "particles.dx = 0.02 must be at most kernel.eta = 0.01"),
     ({"macro.dx": 1e-9}, "macro.dx = 1e-09 makes more than 1,000,000 cells"),
+    ({"macro.nonlocal-speed.g": "sqrt(rho)"}, "macro.g = 'sqrt(rho)' jumps or has an infinite"),
     ({"macro.scheme": "split"}, "macro.scheme = 'split' is not available for nonlocal-flux"),
     ({"output.every": 1e-9}, "output.every = 1e-09 makes more than 10,000 snapshots"),
     ({"output.file": "/dev/null/r.h5"}, "output.file = '/dev/null/r.h5' lies in /dev/null"),

@@ -42,5 +42,12 @@ def test_a_spike_narrower_than_a_cell_keeps_its_mass_and_place():
     assert density.max() * 0.001 == pytest.approx(0.8 * 0.75 * 0.99, rel=0.01)
 
 
+def test_the_headway_goes_with_the_speed_up_to_a_vacuum():
+    jump = {"breaks": [0], "density": [0.8, 0], "headway": 0.5}
+    found = solved(macro_case("arz-headway", jump, 0.5, scheme="exact", pressure=0.5))
+    assert np.nanmax(found["speed"]) == pytest.approx(1 / 3 + 0.4, abs=0.002)
+    np.testing.assert_allclose(found["headway"] / (1 + found["headway"]), found["speed"], atol=1e-9)
+
+
 def test_exact_is_refused_once_waves_meet(command):
     assert "waves meet at t = " in command("run", "pressure-speed", "--set=time.end=5", status=2)

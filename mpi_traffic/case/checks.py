@@ -178,11 +178,22 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
         _require_within(key, given, g, np.inf, "rho", points, "a flux g of ")
         if g[0] > 0:
             raise refusal(key, given, "moves vehicles on an empty road; make g(0) = 0")
+        if "g" in law.options and _steepens(case.scalar_formulas(macro)[0], points):
+            complaint = "jumps or has an infinite slope, so no time step is stable; smooth it"
+            raise refusal(key, given, complaint)
         return
     case.pressure_slope(macro)
     if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
         complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
         raise refusal("model.speed", case.model.speed, complaint)
+
+
+def _steepens(formula: Formula, points: Reals) -> bool:
+    """Does its largest slope keep growing as the points are refined?"""
+    coarse, fine = (
+        np.abs(np.diff(formula.at(p)) / np.diff(p)).max() for p in (points[::4], points)
+    )
+    return fine > 1.1 * coarse
 
 
 def _require_within(

@@ -1,6 +1,7 @@
 """A user's own interaction, which takes the place of that of the case's `model.kind`."""
 
 import hashlib
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def fingerprint(rule: Any) -> str:
     code = function.__code__
     named = [function.__globals__.get(name) for name in code.co_names]
     named += [cell.cell_contents for cell in function.__closure__ or ()]
+    modules = [value for value in named if isinstance(value, ModuleType)]
+    named += [vars(module).get(name) for module in modules for name in code.co_names]
     parts = [code.co_code, code.co_names, *(c for c in code.co_consts if not hasattr(c, "co_code"))]
     for value in named:
         if hasattr(value, "py_func") and value is not rule:
