@@ -20,6 +20,7 @@ FORMS = {
 }
 REFUSALS = [
     ({"model.epsilom": 1}, "model.epsilom = 1 is not a known key; did you mean epsilon?"),
+    ({"model.eps": 1}, "did you mean epsilon?"),
     ({"model.eta": 1}, "model.eta = 1 is not a known key; move it to [kernel]"),
     ({"modle.a": 1}, "did you mean model?"),
     ({"model.kind": "optimal"}, "model.kind = 'optimal' is not known"),

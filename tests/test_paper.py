@@ -48,6 +48,7 @@ def test_report_pictures_and_reuse(command):
         assert Path(f"results/paper-quick/figure-{number}.pdf").stat().st_size > 5000
     assert "quick run" in report and "Chosen by this project" in report
     assert "2 runs, of which 2" in command("paper", "--quick", "--figure", "6")
+    assert Path("results/paper-quick/report.md").read_text() == report
 
 
 def test_an_unknown_figure(command):

@@ -61,6 +61,11 @@ def test_what_a_run_prints_and_leaves(command):
     assert endings == {"h5", "checkpoint.h5", "profile.png", "summary.txt"}
 
 
+def test_a_large_distance_gets_a_hint(command):
+    steep = {"model.speed": "1 - rho", "model.epsilon": 1e-3, "time.end": 0.5}
+    assert "particles.dx too if V is steep" in command("run", *small_words(steep), "--no-plot")
+
+
 def test_an_earlier_result_is_moved_aside_unless_overwritten(command):
     command("run", *small_words(), "--no-plot")
     first = open_result(RESULT)

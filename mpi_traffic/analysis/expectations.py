@@ -7,10 +7,22 @@ from mpi_traffic.case.tables import Macro
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 
+# Interactions amplify the noise of independent vehicles, so agreement leaves this much room.
+AGREEMENT = 3.0
 # Below this many relaxation times in a run, the speeds are visibly off local equilibrium.
 FEW_RELAXATIONS = 20
 LARGE_ETA_PER_ROAD = 0.02
 SMALL_LAMBDA = 0.1
+
+
+def remark(case: Case, macro: Macro, distance_over_noise: float) -> str | None:
+    if reason := why_apart(case, macro):
+        return f"not expected to agree: {reason}"
+    if distance_over_noise <= AGREEMENT:
+        return None
+    if case.rule.meets_density:
+        return "well above the noise: lower model.epsilon, and particles.dx too if V is steep"
+    return "well above the noise: the limit needs ε and η small, and macro.dx fine enough"
 
 
 def why_apart(case: Case, macro: Macro) -> str | None:

@@ -116,7 +116,13 @@ def _check_model(case: Case) -> None:
         raise refusal("model.psi", model.psi, "is only used by the headway model; remove it")
     points = _expected_range(case)
     (variable,) = case.speed_formula.variables
-    _require_within("model.speed", model.speed, case.speed_formula.at(points), 1, variable, points)
+    speeds, scale = case.speed_formula.at(points), "headway" if variable == "s" else "density"
+    try:
+        _require_within("model.speed", model.speed, speeds, 1, variable, points)
+    except InputError as error:
+        raise InputError(
+            f"{error}, or raise initial.{scale}_scale" if case.profile else error
+        ) from None
     psi = case.state_functions.get("psi")
     if isinstance(psi, Formula) and model.lam:
         _require_within("model.psi", model.psi, psi.at(points, model.lam), np.inf, "s", points)

@@ -34,7 +34,8 @@ def locate(source: str) -> Path:
         raise values.refusal("the case", source, f"cannot be read ({error.strerror})") from None
     if source.lower() in bundled:
         return bundled[source.lower()]
-    remedy = "check the path" if path.suffix == ".toml" else values.suggestion(source, bundled)
+    names = [*(str(near) for near in path.parent.glob("*.toml")), *bundled]
+    remedy = "check the path" if path.suffix == ".toml" else values.suggestion(source, names)
     raise InputError(f"{source} is neither a file nor a bundled case; {remedy}")
 
 

@@ -34,7 +34,8 @@ def read(key: str, value: Any, reader: Callable[[Any], Value]) -> Value:
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
     choices = list(choices)
-    close = difflib.get_close_matches(word, choices, n=1)
+    completions = [choice for choice in choices if word and choice.startswith(word)]
+    close = completions or difflib.get_close_matches(word, choices, n=1)
     return f"did you mean {close[0]}?" if close else f"use one of {', '.join(choices)}"
 
 
@@ -89,6 +90,8 @@ def flag(value: Any) -> bool:
 
 def formula_text(value: Any) -> str:
     """Only the text: which variables it may use depends on other keys."""
+    if not isinstance(value, str | numbers.Real):
+        raise InputError("is neither a number nor a formula; write the formula as text, in quotes")
     return value.strip() if isinstance(value, str) else repr(number(value))
 
 

@@ -26,6 +26,8 @@ STORED_BYTES_PER_VEHICLE = 12
 # With the fleet's spare room, and the moment at which it moves to a larger array. The
 # fullest cell counts twice: a sweep needs room to write it anew.
 PEAK_BYTES_PER_VEHICLE = 24
+# Vehicles never pass speed 1, so waves this fast deserve a word.
+FAST_WAVES = 50
 
 
 @dataclass(frozen=True)
@@ -85,9 +87,12 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
     if macro.scheme == "exact":
         ExactSolver(case, macro)
     else:
-        dt = time_step(case, macro, discretise(case, macro))
+        equation = discretise(case, macro)
+        dt = time_step(case, macro, equation)
         steps = _steps(case, dt, "macro.dx", macro.dx)
         line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
+        if equation.top_speed > FAST_WAVES:
+            line += f" (waves reach speed {equation.top_speed:.0f}: is V steep, or c large?)"
     if "pressure" in LAWS[macro.model].options:
         line += f", c = {case.pressure_slope(macro):.4g}"
     return line, steps * cells

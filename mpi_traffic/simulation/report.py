@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mpi_traffic.analysis.distances import Distances
-from mpi_traffic.analysis.expectations import why_apart
+from mpi_traffic.analysis.expectations import remark
 from mpi_traffic.case.case import Case
 from mpi_traffic.parallel.launch import writes_to_terminal
 from mpi_traffic.parallel.team import Team
@@ -88,8 +88,8 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         density, speed, noise = outcome.distances[macro.name]
         figures = f"{density:10.4f}{noise:10.4f}{density / noise:7.1f}{speed:10.4f}"
         lines.append(f"  {macro.name:<{width}}  {figures}")
-        if reason := why_apart(case, macro):
-            lines.append(f"    not expected to agree: {reason}")
+        if line := remark(case, macro, density / noise):
+            lines.append(f"    {line}")
     if case.particles:
         lines.append(f"vehicles: {outcome.vehicles:,} of {case.particles.count:,}")
     if outcome.masses:

@@ -45,6 +45,7 @@ def run_case(
             checkpoint = team.from_leader(lambda: start.find_checkpoint(paths))
         if checkpoint:
             case = team.on_each(lambda: start.as_resumed(case, checkpoint))
+            plan = preflight(case, team)  # It may have kept an earlier output.every.
         elif resume:
             console.say(f"no checkpoint at {paths.checkpoint}: starting afresh")
         simulation = Simulation(case, team, checkpoint)

@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.analysis.distances import l1
+from mpi_traffic.analysis.expectations import AGREEMENT
 from mpi_traffic.analysis.paper.finished import Run
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.formula import parse_formula
 from mpi_traffic.models import state
 
-# Interactions amplify the noise of independent vehicles, so agreement leaves this much room.
-AGREEMENT = 3.0
 # A jam is over this many times the initial maximum, and a point is this many output bins wide.
 JAM, POINT_BINS = 2, 3
 # A variation this small does not show in a picture or in the report's three decimals.
@@ -89,7 +88,12 @@ def oscillations(runs: Sequence[Run]) -> list[Verdict]:
     most, least = rear[0] > max(rear[1:]) + VISIBLE, front[0] < min(front[1:]) + VISIBLE
     return [
         Verdict("Model 1 oscillates most at the rear jump", f"{what} {_listed(rear)}", "", most),
-        Verdict("None oscillates less at the front", f"{what} {_listed(front)}", "", least),
+        Verdict(
+            "No model oscillates less than Model 1 at the front",
+            f"{what} {_listed(front)}",
+            "",
+            least,
+        ),
     ]
 
 

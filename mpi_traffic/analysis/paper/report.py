@@ -21,15 +21,22 @@ QUICK = (
 )
 
 
-def write_report(folder: Path, runs: Mapping[str, Sequence[Run]], quick: bool) -> list[str]:
-    """`runs` is by exhibit. Returns the lines to show."""
+def picture_path(folder: Path, key: str, suffix: str = "png") -> Path:
+    return folder / f"{label(key).lower().replace(' ', '-')}.{suffix}"
+
+
+def write_report(
+    folder: Path, runs: Mapping[str, Sequence[Run]], chosen: Sequence[str], quick: bool
+) -> list[str]:
+    """Report on all exhibits in `runs`. Draws the chosen ones, and returns their lines to show."""
     verdicts = {key: EXHIBITS[key].judge(found) for key, found in runs.items()}
     text = ["# The paper, claim by claim", INTRODUCTION, CRITERIA, *([QUICK] if quick else [])]
-    for key, found in runs.items():
-        figure, stem = EXHIBITS[key].picture(found), label(key).lower().replace(" ", "-")
+    for key in chosen:
+        figure = EXHIBITS[key].picture(runs[key])
         for suffix in ("png", "pdf"):
-            drawing.save(figure, folder / f"{stem}.{suffix}")
-        text += _section(key, verdicts[key], f"{stem}.png")
+            drawing.save(figure, picture_path(folder, key, suffix))
+    for key, found in verdicts.items():
+        text += _section(key, found, picture_path(folder, key).name)
     rows = [(label(key), *verdict) for key, found in verdicts.items() for verdict in found]
     write_csv(folder / "claims.csv", ["figure", "claim", "measured", "noise", "reproduced"], rows)
     with files.writing_to(folder / "report.md") as path:
@@ -37,6 +44,7 @@ def write_report(folder: Path, runs: Mapping[str, Sequence[Run]], quick: bool) -
     lines = [
         f"{name:<13}{_word(holds):<16}{claim}: {measured}" + (f"; noise {noise}" if noise else "")
         for name, claim, measured, noise, holds in rows
+        if name in map(label, chosen)
     ]
     return [*lines, f"report and pictures: {path}"]
 

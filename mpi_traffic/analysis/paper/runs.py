@@ -5,13 +5,13 @@ from pathlib import Path
 
 from mpi_traffic.analysis.paper.exhibits import EXHIBITS
 from mpi_traffic.analysis.paper.finished import Run
-from mpi_traffic.analysis.paper.report import write_report
+from mpi_traffic.analysis.paper.report import picture_path, write_report
 from mpi_traffic.case.document import bundled_cases
 from mpi_traffic.case.load import load_case
 from mpi_traffic.case.values import refusal
 from mpi_traffic.io import files, reader
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.batch import Task, run_tasks
+from mpi_traffic.simulation.batch import Task, run_tasks, unfinished
 from mpi_traffic.simulation.plan import make_plan
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
@@ -29,16 +29,17 @@ def reproduce(
 ) -> None:
     """Collective."""
     place = folder or Path("results", "paper-quick" if quick else "paper")
-    tasks = team.from_leader(lambda: _plan(_chosen(figures), quick, place))
-    everything = [task for listed in tasks.values() for task in listed]
-    run_tasks(everything, team, alarm, console)
+    chosen = _chosen(figures)
+    tasks = team.from_leader(lambda: _plan(quick, place))
+    run_tasks([task for key in chosen for task in tasks[key]], team, alarm, console)
 
     def report() -> None:
         runs = {
             key: [Run(task.load(), reader.open_result(task.result)) for task in listed]
             for key, listed in tasks.items()
+            if key in chosen or (picture_path(place, key).exists() and not unfinished(listed))
         }
-        console.say(*write_report(place, runs, quick))
+        console.say(*write_report(place, runs, chosen, quick))
 
     team.on_leader(report)
 
@@ -51,9 +52,9 @@ def _chosen(figures: Sequence[str] | None) -> list[str]:
     return [key for key in EXHIBITS if key in wanted]
 
 
-def _plan(keys: list[str], quick: bool, folder: Path) -> dict[str, list[Task]]:
+def _plan(quick: bool, folder: Path) -> dict[str, list[Task]]:
     files.check_writable(folder / "runs" / "run.h5", "--output")
-    return {key: [_task(name, quick, folder) for name in EXHIBITS[key].cases] for key in keys}
+    return {key: [_task(name, quick, folder) for name in EXHIBITS[key].cases] for key in EXHIBITS}
 
 
 def _task(name: str, quick: bool, folder: Path) -> Task:

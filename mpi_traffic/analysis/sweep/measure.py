@@ -134,9 +134,8 @@ def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
         for (held, model), rows in lines.items():
             x, *columns = np.array(sorted(rows)).T
             along = dict(zip(QUANTITIES, columns, strict=True))
-            resolved = np.where(along["bias"] > resolution(along["noise"], seeds), along["bias"], 0)
-            fits = {
-                n: statistics.fit_power_law(x, resolved if n == "bias" else along[n])
-                for n in FITTED
-            }
+            least = resolution(along["noise"], seeds)
+            along["bias_below"] = np.where(along["bias"] > least, math.nan, least)
+            along["bias"] = np.where(along["bias"] > least, along["bias"], math.nan)
+            fits = {name: statistics.fit_power_law(x, along[name]) for name in FITTED}
             yield Series(key, held, model, x, along, {n: fit for n, fit in fits.items() if fit})

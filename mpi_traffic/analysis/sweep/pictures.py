@@ -63,6 +63,9 @@ def _draw_series(axes: Axes, line: Series) -> None:
         axes.errorbar(line.x, np.where(y > 0, y, np.nan), margins, label=label, **style)
         if fit:
             axes.plot(fit.x, fit.scale * fit.x**fit.order, color=drawing.colour(k), linewidth=1)
+    if (line.figures["l1_of_mean"] * line.figures["bias_below"] > 0).any():
+        style = {"color": drawing.colour(1), "markerfacecolor": "none", "markersize": 5}
+        axes.plot(line.x, line.figures["bias_below"], "v", label="bias below this", **style)
     if (line.figures["expected_noise"] > 0).any():
         axes.plot(line.x, line.figures["expected_noise"], "k:", label="independent vehicles")
     axes.set(xscale="log", yscale="log", xlabel=plain(line.key), ylabel="L1 in density")
