@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
-START, LENGTH, MASS = -1.0, 2.0, 1.0
+LENGTH, MASS = 2.0, 1.0
 
 
 @dataclass
@@ -38,7 +38,7 @@ class Reference:
         self.gain = 1 / self.parameter if self.kind == "headway" else 1.0
         self.random = np.random.default_rng(self.seed)
         dense = self.random.random(self.count) < 0.8
-        self.x = self.random.random(self.count) + ~dense  # measured from START
+        self.x = self.random.random(self.count) + ~dense  # measured from the road's start
         lowest = np.where(dense, 0.0, 0.2)
         self.state = lowest + (1 - lowest) * self.random.random(self.count)
 

@@ -1,4 +1,4 @@
-"""A failure on one rank ends the job, and a session that tested nothing does not pass."""
+"""A failure on one rank ends the job, and so does a test that is skipped."""
 
 import io
 import sys
