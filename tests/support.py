@@ -59,9 +59,8 @@ def vehicles(solver):
 
 def start_job(ranks, *words, **environment):
     # The copy of the environment leaves out what MPI_Init has added behind Python's back.
-    launcher = ["-n", ranks] if ranks else []
     return subprocess.Popen(
-        [*map(str, [RUN, *launcher, *words])],
+        [*map(str, [RUN, "-n", ranks, *words])],
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,

@@ -179,12 +179,14 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
         raise tables.missing("kernel.eta", f", and {macro.model} needs it")
     points = _expected_range(case)
     if isinstance(law, ScalarLaw):
-        g = case.scalar_formulas(macro)[0].at(points)
+        flux, _ = case.scalar_formulas(macro)
+        g = flux.at(points)
         key, given = ("macro.g", macro.g) if "g" in law.options else ("macro.model", macro.model)
         _require_within(key, given, g, np.inf, "rho", points, "a flux g of ")
         if g[0] > 0:
             raise refusal(key, given, "moves vehicles on an empty road; make g(0) = 0")
-        if "g" in law.options and _steepens(case.scalar_formulas(macro)[0], points):
+        # An unbounded slope keeps growing as the points are refined.
+        if "g" in law.options and flux.steepest(points) > 1.1 * flux.steepest(points[::4]):
             complaint = "jumps or has an infinite slope, so no time step is stable; smooth it"
             raise refusal(key, given, complaint)
         return
@@ -192,14 +194,6 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
     if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
         complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
         raise refusal("model.speed", case.model.speed, complaint)
-
-
-def _steepens(formula: Formula, points: Reals) -> bool:
-    """Does its largest slope keep growing as the points are refined?"""
-    coarse, fine = (
-        np.abs(np.diff(formula.at(p)) / np.diff(p)).max() for p in (points[::4], points)
-    )
-    return fine > 1.1 * coarse
 
 
 def _require_within(

@@ -76,6 +76,10 @@ class Formula:
         result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=True)))
         return np.broadcast_to(result, arrays[0].shape).copy()
 
+    def steepest(self, points: NDArray[np.float64]) -> float:
+        """The largest slope between neighbouring points. Where it is undefined it counts as 0."""
+        return float(np.abs(np.diff(np.nan_to_num(self.at(points))) / np.diff(points)).max())
+
     def substitute(self, **meanings: "Formula | float") -> "Formula":
         """This formula with some variables replaced by numbers, or by formulas in the others."""
         trees = {name: getattr(meaning, "tree", meaning) for name, meaning in meanings.items()}

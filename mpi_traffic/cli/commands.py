@@ -16,6 +16,8 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
 
+WITHOUT_MPI = f"For more than one rank, {launch.HOW_TO_GET_MPI}."
+
 
 def _settings(options: Namespace) -> dict[str, Any]:
     return dict(map(document.parse_setting, options.set))
@@ -37,7 +39,7 @@ def run(options: Namespace, team: Team) -> None:
         paths = files.RunFiles(Path(case.output.file))
         console.say(f"result: {paths.result}")
         if team.comm is None:
-            console.say(f"For more than one rank, {launch.HOW_TO_GET_MPI}.")
+            console.say(WITHOUT_MPI)
         team.on_leader(lambda: _leave_extras(paths, report, options.no_plot, console))
 
 
@@ -66,7 +68,7 @@ def check(options: Namespace, team: Team) -> None:
     with contextlib.suppress(RuntimeError):  # There may be no home directory.
         lines.append(f"compiled code is kept in {cache.directory()}")
     if team.comm is None:
-        lines.append(f"For more than one rank, {launch.HOW_TO_GET_MPI}.")
+        lines.append(WITHOUT_MPI)
     if case:
         lines += [*preflight(case, team).lines, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)

@@ -33,7 +33,9 @@ class ScalarEquation(Equation):
         g, pace = np.nan_to_num(self._g.at(rho)), np.nan_to_num(speed.at(rho))
         self._turning_points = _turning_points(self._g, rho)
         heaviest = self._weights.sum(axis=0).max()
-        self.top_speed = _steepest(g, rho) * pace.max() + heaviest * _steepest(pace, rho) * g.max()
+        self.top_speed = (
+            self._g.steepest(rho) * pace.max() + heaviest * speed.steepest(rho) * g.max()
+        )
         parts = Physics(g=self._g, V=speed, watched=law.watched, pace=law.pace)
         self._fluxes = Compiled(_fluxes, parts)
         self._work = np.empty((0, 0))
@@ -53,10 +55,6 @@ class ScalarEquation(Equation):
         pace = self._work[PACE, : len(flux)]
         rho = np.maximum(fields[BEHIND : -self.ahead, 0], VACUUM)
         return {"speed": self._g.at(rho) / rho * 0.5 * (pace[:-1] + pace[1:])}
-
-
-def _steepest(values: Reals, points: Reals) -> float:
-    return float(np.abs(np.diff(values) / np.diff(points)).max())
 
 
 def _turning_points(g: Formula, rho: Reals) -> Reals:
