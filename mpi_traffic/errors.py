@@ -1,5 +1,10 @@
 """The ways a run ends other than by finishing. Every rank raises these together."""
 
+import reprlib
+
+_brief = reprlib.Repr()
+_brief.maxstring = 120
+
 
 class TrafficError(Exception):
     """A failure whose message says all there is to say, so it needs no traceback."""
@@ -17,3 +22,7 @@ class StoppedEarly(TrafficError):
     """The run stopped before its end time and left a checkpoint to resume from."""
 
     exit_status = 75
+
+
+def refusal(key: str, value: object, complaint: str) -> InputError:
+    return InputError(f"{key} = {_brief.repr(value)} {complaint}")

@@ -9,8 +9,8 @@ from pathlib import Path
 import mpi_traffic
 
 PROGRAM = """
-from mpi_traffic.case.formula import parse_formula
-from mpi_traffic.compiled.jit import Compiled, Physics
+from mpi_traffic.formulas.formula import parse_formula
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.models.state import speed_at_headway
 import sys
 loop = Compiled(speed_at_headway, Physics(V=parse_formula(sys.argv[1], ("s",))))

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mpi_traffic import InputError
-from mpi_traffic.case.formula import parse_formula
 from mpi_traffic.compiled import elementary
 from mpi_traffic.compiled.formulas import scalar_function
+from mpi_traffic.formulas.formula import parse_formula
 
 PYTHON = {"sin": math.sin, "tanh": math.tanh, "abs": abs, "min": min, "pi": math.pi}
 FORMS = [f"({{0}} {sign} {{1}})" for sign in "+-*<>"]

@@ -4,10 +4,10 @@ from types import SimpleNamespace
 import pytest
 
 from mpi_traffic import load_case, simulate
-from mpi_traffic.analysis.paper import claims
-from mpi_traffic.analysis.paper.exhibits import EXHIBITS
-from mpi_traffic.analysis.paper.finished import Run
 from mpi_traffic.case.document import bundled_cases
+from mpi_traffic.studies.paper import claims
+from mpi_traffic.studies.paper.exhibits import EXHIBITS
+from mpi_traffic.studies.paper.finished import Run
 
 
 def at_distances(*distances):

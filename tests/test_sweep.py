@@ -6,7 +6,7 @@ import xarray as xr
 from support import small, small_words
 
 from mpi_traffic import open_result, simulate
-from mpi_traffic.analysis.sweep.members import plan_sweep
+from mpi_traffic.studies.sweep.members import plan_sweep
 
 FOLDER = Path("results/figure3a-sweep")
 TWO_BY_TWO = {"sweep.model.a": [0.25, 0.5], "sweep.seeds": 2}

@@ -1,3 +1,3 @@
-"""From snapshots and results to distances, plots, tables and verdicts."""
+"""From snapshots and results to distances, plots and tables."""
 
 PICTURE_FORMATS = ("png", "pdf", "svg")

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
+from mpi_traffic.io.layout import Distances
 
 
 def averaged(values: Reals, cells: int) -> Reals:
@@ -34,12 +34,6 @@ def noise_level(density: Reals, length: float, vehicles: int) -> float:
     """The expected L1 error of so many independent vehicles: √(2/π) (M/N) Σ√nₖ."""
     masses = density * length / len(density)
     return float(math.sqrt(2 / math.pi * masses.sum() / vehicles) * np.sqrt(masses).sum())
-
-
-class Distances(NamedTuple):
-    l1_density: float
-    l1_speed: float  # ∫ρ|u − the model's u| dx, over the bins where both have vehicles
-    noise: float
 
 
 def compare(

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.io import files, reader
+from mpi_traffic.io.layout import Distances
 
 PROFILE_FIELDS = ("density", "speed", "speed_variance", "headway")
 FORMULA_STARTS = ("=", "+", "-", "@")

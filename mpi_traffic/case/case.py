@@ -17,10 +17,10 @@ import tomli_w
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables, values
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.formula import Formula, parse_formula
-from mpi_traffic.case.grid import TOLERANCE, Grid
 from mpi_traffic.case.initial import Slices, slice_road
 from mpi_traffic.case.profile import Profile
+from mpi_traffic.formulas.formula import Formula, parse_formula
+from mpi_traffic.grid import TOLERANCE, Grid
 from mpi_traffic.models import state
 from mpi_traffic.models.kernel import SHAPES, LookAhead
 from mpi_traffic.models.laws import LAWS

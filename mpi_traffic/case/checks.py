@@ -7,11 +7,10 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import limits, tables
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.formula import Formula
-from mpi_traffic.case.grid import TOLERANCE
 from mpi_traffic.case.initial import is_piecewise_constant
-from mpi_traffic.case.values import refusal
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 

@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from mpi_traffic.case import tables, values
+from mpi_traffic.case import tables
 from mpi_traffic.case.case import Case
+from mpi_traffic.errors import refusal
 from mpi_traffic.models import state
 from mpi_traffic.models.kernel import SHAPES
 from mpi_traffic.models.laws import LAWS
@@ -48,7 +49,7 @@ def _macro(macro: tables.Macro, case: Case, length: float) -> tables.Macro:
         options["pressure"] = "scaled" if kinetic else "paper"
     for name, value in tables.as_dict(macro).items():
         if name not in ("model", "name", "dx", "scheme", *options):
-            raise values.refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")
+            raise refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")
     unset = {name: value for name, value in options.items() if getattr(macro, name) is None}
     return replace(
         macro, name=macro.name or macro.model, dx=macro.dx or length / MACRO_CELLS, **unset

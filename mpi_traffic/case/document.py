@@ -9,7 +9,7 @@ from typing import Any
 
 from mpi_traffic.case import limits, tables, values
 from mpi_traffic.case.text import read_text
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, refusal
 
 Document = dict[str, Any]
 BUNDLED = Path(__file__).resolve().parent.parent / "cases"
@@ -31,7 +31,7 @@ def locate(source: str) -> Path:
         if path.is_file() or (path.exists() and source.lower() not in bundled):
             return path
     except OSError as error:
-        raise values.refusal("the case", source, f"cannot be read ({error.strerror})") from None
+        raise refusal("the case", source, f"cannot be read ({error.strerror})") from None
     if source.lower() in bundled:
         return bundled[source.lower()]
     names = [*(str(near) for near in path.parent.glob("*.toml")), *bundled]
@@ -79,12 +79,12 @@ def normalised(given: Mapping[str, Any]) -> Document:
 def _lower_keys(table: Any, prefix: str) -> Document:
     if not isinstance(table, Mapping):
         name = prefix.rstrip(".")
-        raise values.refusal(name, table, f"is not a table; write [{name}] with its keys below")
+        raise refusal(name, table, f"is not a table; write [{name}] with its keys below")
     lowered: Document = {}
     for name, value in table.items():
         lower = str(name).strip().lower()
         if lower in lowered:
-            raise values.refusal(f"{prefix}{name}", value, "is given twice; keep one")
+            raise refusal(f"{prefix}{name}", value, "is given twice; keep one")
         lowered[lower] = value
     return lowered
 
@@ -122,7 +122,7 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
             continue
         if table not in (*tables.TABLES, "sweep"):
             remedy = values.suggestion(table, tables.TABLES)
-            raise values.refusal(dotted, value, f"is not in a known table; {remedy}")
+            raise refusal(dotted, value, f"is not in a known table; {remedy}")
         targets = [] if table == "macro" else [document.setdefault(table, {})]
         if table == "macro":
             which, _, name = name.rpartition(".")
@@ -141,5 +141,5 @@ def _macro_entries(document: Document, which: str, dotted: str, value: Any) -> l
     ]
     if not entries:
         remedy = "use macro.KEY for all of them, or macro.NAME.KEY for one"
-        raise values.refusal(dotted, value, f"matches no [[macro]] table; {remedy}")
+        raise refusal(dotted, value, f"matches no [[macro]] table; {remedy}")
     return entries

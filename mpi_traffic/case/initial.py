@@ -6,10 +6,10 @@ import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case import values
-from mpi_traffic.case.formula import parse_formula
-from mpi_traffic.case.grid import Grid
 from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.tables import Initial
+from mpi_traffic.formulas.formula import parse_formula
+from mpi_traffic.grid import Grid
 
 # Data that vary within a piece are sampled on at least this many slices of the road.
 FINE_SLICES = 2**16

@@ -9,7 +9,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
 from mpi_traffic.case import limits, values
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.rules import RULES
 
@@ -122,7 +122,7 @@ def keys_of(table: Any) -> dict[str, dataclasses.Field]:
 def unknown_key(label: str, name: str, value: Any, known: Mapping[str, Any]) -> InputError:
     homes = [f"[{table}]" for table, kind in TABLES.items() if name in keys_of(kind)]
     remedy = f"move it to {' or '.join(homes)}" if homes else values.suggestion(name, known)
-    return values.refusal(label, value, f"is not a known key; {remedy}")
+    return refusal(label, value, f"is not a known key; {remedy}")
 
 
 def read_table(kind: type[Table], given: Mapping[str, Any], label: str) -> Table:

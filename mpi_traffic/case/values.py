@@ -6,22 +6,15 @@ import math
 import numbers
 import os
 import re
-import reprlib
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from mpi_traffic.case import limits
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, refusal
 
 Value = TypeVar("Value")
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 DURATION_PART = r"(\d+(?:\.\d+)?) ?(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?) ?"
-_brief = reprlib.Repr()
-_brief.maxstring = 120
-
-
-def refusal(key: str, value: Any, complaint: str) -> InputError:
-    return InputError(f"{key} = {_brief.repr(value)} {complaint}")
 
 
 def read(key: str, value: Any, reader: Callable[[Any], Value]) -> Value:

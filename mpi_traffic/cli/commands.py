@@ -76,8 +76,8 @@ def check(options: Namespace, team: Team) -> None:
 
 def sweep(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
-        from mpi_traffic.analysis.sweep import members, report
         from mpi_traffic.simulation.batch import run_tasks
+        from mpi_traffic.studies.sweep import members, report
 
         plan = team.from_leader(
             lambda: members.plan_sweep(options.case, _settings(options), options.output)
@@ -89,7 +89,7 @@ def sweep(options: Namespace, team: Team) -> None:
 
 def paper(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
-        from mpi_traffic.analysis.paper.runs import reproduce
+        from mpi_traffic.studies.paper.runs import reproduce
 
         console = Console(team.leads, options.quiet)
         reproduce(options.figure, options.quick, options.output, team, alarm, console)

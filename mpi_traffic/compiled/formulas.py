@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mpi_traffic.case.formula import Formula, Node
 from mpi_traffic.compiled import elementary
+from mpi_traffic.formulas.formula import Formula, Node
 
 SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {

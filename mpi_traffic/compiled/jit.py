@@ -1,19 +1,9 @@
-"""Compiling generic loops together with the physics of one case.
+"""Marking the functions that compiled loops may call."""
 
-A loop is written once and calls `physics.kernel(...)`, `physics.interact(...)` and so on.
-`Compiled(loop, Physics(...))` copies it with those names bound, so that LLVM inlines and
-vectorises them as if they had been typed in place.
-"""
-
-import hashlib
 from collections.abc import Callable
-from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
-
-from mpi_traffic.case.formula import Formula
-from mpi_traffic.compiled import cache, physics
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,100 +19,3 @@ def jit(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Like `jit`, for a piece of a hot loop: a real call there would stop vectorisation."""
     return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)
-
-
-class Physics:
-    """The functions and constants that `physics.NAME` stands for in one compiled loop."""
-
-    def __init__(self, **parts: Formula | Callable[..., Any] | bool) -> None:
-        self.parts = parts
-        # Code from outside the package can change unseen, so it is never cached on disk.
-        self.cacheable = all(_is_ours(part) for part in parts.values())
-        self.identity = repr([(name, _describe(part)) for name, part in sorted(parts.items())])
-
-    def bind(self, function: Callable[..., Any], tag: str) -> FunctionType:
-        """A copy of `function` in which `physics` means these parts."""
-        from mpi_traffic.compiled.formulas import scalar_function
-
-        namespace = ModuleType("physics")
-        for name, part in self.parts.items():
-            if isinstance(part, Formula):
-                part = scalar_function(part)
-            if callable(part):
-                part = inline(_copy(part, namespace, tag))
-            setattr(namespace, name, part)
-        return _copy(function, namespace, tag)
-
-
-def _plain(function: Any) -> Any:
-    return getattr(function, "py_func", function)
-
-
-def _is_ours(part: object) -> bool:
-    return not callable(part) or _plain(part).__module__.startswith("mpi_traffic.")
-
-
-def _describe(part: object) -> str:
-    if isinstance(part, Formula):
-        return f"{part.variables}: {part.canonical}"
-    if callable(part):
-        return f"{_plain(part).__module__}.{_plain(part).__qualname__}"
-    return repr(part)
-
-
-def _helpers(function: Any) -> dict[str, Any]:
-    """The compiled functions that `function` calls and that use `physics`, however indirectly."""
-    source = _plain(function)
-    named = {name: source.__globals__.get(name) for name in source.__code__.co_names}
-    return {
-        name: helper
-        for name, helper in named.items()
-        if hasattr(helper, "py_func")
-        and helper is not function
-        and ("physics" in helper.py_func.__code__.co_names or _helpers(helper))
-    }
-
-
-def _copy(function: Callable[..., Any], namespace: ModuleType, tag: str) -> FunctionType:
-    source = _plain(function)
-    names = dict(source.__globals__)
-    if names.get("physics") is physics:
-        names["physics"] = namespace
-    for name, helper in _helpers(function).items():
-        names[name] = inline(_copy(helper, namespace, tag))
-    copy = FunctionType(
-        source.__code__, names, source.__name__, source.__defaults__, source.__closure__
-    )
-    # Numba names cache files and machine symbols after this, and they must not collide.
-    copy.__qualname__ = f"{source.__qualname__}_{tag}"
-    return copy
-
-
-_loaded: dict[str, Any] = {}
-
-
-class Compiled:
-    """A loop that Python calls. The first call compiles it, or loads it from the cache."""
-
-    def __init__(self, function: Callable[..., Any], parts: Physics | None = None) -> None:
-        self._function = function
-        self._physics = parts or Physics()
-        self.dispatcher: Any = None
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self.dispatcher is None:
-            self.dispatcher = self._load(tuple(numba.typeof(value) for value in arguments))
-        return self.dispatcher(*arguments)
-
-    def _load(self, signature: tuple[Any, ...]) -> Any:
-        identity = f"{_describe(self._function)} {signature} {self._physics.identity}"
-        tag = hashlib.sha256(identity.encode()).hexdigest()[:16]
-
-        def fresh() -> Any:
-            return numba.njit(self._physics.bind(self._function, tag), **OPTIONS)
-
-        if not self._physics.cacheable:
-            return fresh()
-        if tag not in _loaded:
-            _loaded[tag] = cache.compile_once(fresh, signature, tag)
-        return _loaded[tag]

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpi_traffic.case.values import refusal
-from mpi_traffic.errors import InputError, TrafficError
+from mpi_traffic.errors import InputError, TrafficError, refusal
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
 

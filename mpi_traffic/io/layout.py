@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
@@ -24,6 +23,14 @@ LONG_NAMES = {
     "l1_speed": "L1 distance in speed, weighted by the particles' density",
     "noise": "expected L1 distance in density of independent vehicles",
 }
+
+
+class Distances(NamedTuple):
+    """The fields of a comparison."""
+
+    l1_density: float
+    l1_speed: float  # ∫ρ|u − the model's u| dx, over the bins where both have vehicles
+    noise: float
 
 
 class Group(NamedTuple):

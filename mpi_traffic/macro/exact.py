@@ -5,7 +5,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
-from mpi_traffic.case.values import refusal
+from mpi_traffic.errors import refusal
 from mpi_traffic.macro.equation import VACUUM
 from mpi_traffic.macro.riemann import ArzWaves, LwrWaves, Side, Waves
 from mpi_traffic.macro.speeds import speed_of_state, with_headway

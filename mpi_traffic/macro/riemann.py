@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.formula import Formula
+from mpi_traffic.formulas.formula import Formula
 
 LWR_SAMPLES = 2**14 + 1
 

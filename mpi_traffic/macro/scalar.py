@@ -7,10 +7,11 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.formula import Formula
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.jit import Compiled, Physics, jit
+from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.jit import jit
+from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation, look_ahead, reconstruct
 from mpi_traffic.models.laws.law import ScalarLaw
 

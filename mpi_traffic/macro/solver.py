@@ -5,7 +5,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
-from mpi_traffic.compiled.jit import Compiled
+from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.macro.arz import ArzEquation
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation
 from mpi_traffic.macro.scalar import ScalarEquation

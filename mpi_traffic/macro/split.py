@@ -10,7 +10,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.jit import Compiled, Physics
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation
 from mpi_traffic.macro.speeds import speed_of_state
 

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.formula import Formula
-from mpi_traffic.case.grid import TOLERANCE
+from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.grid import TOLERANCE
 
 SHAPES = {"linear": "1 - y*(1/eta)", "constant": "1", "quadratic": "1 - (y*(1/eta))**2"}
 PANELS = 4096

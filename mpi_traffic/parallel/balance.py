@@ -3,7 +3,8 @@
 import numpy as np
 
 from mpi_traffic.arrays import Integers
-from mpi_traffic.compiled.jit import Compiled, jit
+from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.compiled.jit import jit
 
 # Moving cells has a price, so it must relieve the busiest rank by this factor.
 WORTHWHILE_GAIN = 1.01

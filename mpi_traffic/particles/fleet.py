@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Integers, Reals, Words
+from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.intrinsics import WORD, shift
-from mpi_traffic.compiled.jit import Compiled
 
 # A position is a cell and an offset in it, counted in 1/CELL of its width. The top bit of
 # an offset is free to say that the vehicle has moved into the next cell.

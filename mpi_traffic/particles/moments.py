@@ -9,7 +9,7 @@ import numpy as np
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.jit import Compiled, Physics
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.errors import TrafficError
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles

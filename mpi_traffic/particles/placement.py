@@ -7,7 +7,8 @@ import numpy as np
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.compiled import random
-from mpi_traffic.compiled.jit import Compiled, inline
+from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
 from mpi_traffic.particles.step import Purpose
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.grid import TOLERANCE
+from mpi_traffic.grid import TOLERANCE
 
 
 @dataclass(frozen=True)

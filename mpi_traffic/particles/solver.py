@@ -6,9 +6,9 @@ import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.grid import TOLERANCE
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
-from mpi_traffic.compiled.jit import Compiled, Physics
+from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.crossing import Crossing

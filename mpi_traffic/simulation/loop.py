@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mpi_traffic.analysis.distances import Distances, compare
+from mpi_traffic.analysis.distances import compare
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.io.checkpoint import Checkpoint, write_checkpoint
 from mpi_traffic.io.files import RunFiles
-from mpi_traffic.io.layout import group_name, macro_group
+from mpi_traffic.io.layout import Distances, group_name, macro_group
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import MacroSolver

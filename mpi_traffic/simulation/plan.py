@@ -14,7 +14,7 @@ import numpy as np
 from mpi_traffic.case import limits
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
-from mpi_traffic.case.values import refusal
+from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, layout
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import discretise, time_step

@@ -5,9 +5,9 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.analysis.expectations import remark
 from mpi_traffic.case.case import Case
+from mpi_traffic.io.layout import Distances
 from mpi_traffic.parallel.launch import writes_to_terminal
 from mpi_traffic.parallel.team import Team
 

@@ -12,8 +12,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mpi_traffic.case import limits
 from mpi_traffic.errors import InputError
+
+LONGEST_TEXT = 1_000
+DEEPEST_NESTING = 50
 
 # A number, a variable's name, or (operation, operand, ...).
 Node: TypeAlias = float | str | tuple[Any, ...]
@@ -93,8 +95,8 @@ class Formula:
 
 def parse_formula(text: str, variables: tuple[str, ...]) -> Formula:
     """Raises InputError, with the cause and the remedy, unless `text` is allowed arithmetic."""
-    if len(text) > limits.FORMULA_LENGTH:
-        raise InputError(f"is longer than {limits.FORMULA_LENGTH} characters; shorten it")
+    if len(text) > LONGEST_TEXT:
+        raise InputError(f"is longer than {LONGEST_TEXT} characters; shorten it")
     source = " ".join(text.lower().translate(SIGNS).split())
     source = re.sub(r"[^\W\d]\w*", lambda word: SPELLINGS.get(word[0], word[0]), source)
     try:
@@ -113,8 +115,8 @@ def _refusal(cause: str, variables: tuple[str, ...]) -> InputError:
 
 
 def _checked(node: ast.expr, variables: tuple[str, ...], depth: int) -> Node:
-    if depth > limits.FORMULA_DEPTH:
-        raise InputError(f"nests more than {limits.FORMULA_DEPTH} operations; simplify it")
+    if depth > DEEPEST_NESTING:
+        raise InputError(f"nests more than {DEEPEST_NESTING} operations; simplify it")
 
     def apply(operation: str, *operands: ast.expr) -> Node:
         return _folded((operation, *(_checked(part, variables, depth + 1) for part in operands)))

@@ -11,7 +11,7 @@ from typing import Any
 from mpi_traffic.case import limits, values
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.load import apply_settings, load_case, read_source
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.io import files
 from mpi_traffic.simulation.batch import Task
 from mpi_traffic.simulation.plan import make_plan
@@ -111,12 +111,12 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
 
 def _axis(key: str, listed: Any) -> list[Any]:
     if key in NOT_SWEPT:
-        raise values.refusal(f"sweep.{key}", listed, f"cannot be swept; {NOT_SWEPT[key]}")
+        raise refusal(f"sweep.{key}", listed, f"cannot be swept; {NOT_SWEPT[key]}")
     if "." not in key:
         complaint = 'is not a known key; use seeds, or a key of the case such as "model.epsilon"'
-        raise values.refusal(f"sweep.{key}", listed, complaint)
+        raise refusal(f"sweep.{key}", listed, complaint)
     if not values.as_list(listed):
-        raise values.refusal(f"sweep.{key}", listed, "is empty; list at least one value")
+        raise refusal(f"sweep.{key}", listed, "is empty; list at least one value")
     return [_unquoted(value) for value in values.as_list(listed)]
 
 
@@ -133,14 +133,14 @@ def _seeds(given: Any) -> int | list[int]:
         return values.read("sweep.seeds", given, values.whole(1, limits.SWEEP_MEMBERS))
     seeds = [values.read("sweep.seeds", seed, values.whole(0, limits.SEED)) for seed in given]
     if not seeds or len(set(seeds)) < len(seeds):
-        raise values.refusal("sweep.seeds", given, "is empty or repeats a seed; list each once")
+        raise refusal("sweep.seeds", given, "is empty or repeats a seed; list each once")
     return seeds
 
 
 def _seed_settings(case: Case, seeds: int | list[int]) -> list[dict[str, int]]:
     if not case.particles:
         if seeds != 1:
-            raise values.refusal("sweep.seeds", seeds, "needs [particles]; remove it")
+            raise refusal("sweep.seeds", seeds, "needs [particles]; remove it")
         return [{}]
     if isinstance(seeds, int):
         seeds = [(case.particles.seed + k) % (limits.SEED + 1) for k in range(seeds)]

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from mpi_traffic.analysis.paper import claims, pictures
-from mpi_traffic.analysis.paper.finished import Run
+from mpi_traffic.studies.paper import claims, pictures
+from mpi_traffic.studies.paper.finished import Run
 
 
 class Exhibit(NamedTuple):

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatterSciNotation
 from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.drawing import plain
 from mpi_traffic.analysis.statistics import PowerLaw
-from mpi_traffic.analysis.sweep.measure import Finding, Series
+from mpi_traffic.studies.sweep.measure import Finding, Series
 
 Item = TypeVar("Item")
 MOST_PANELS = 12

@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.analysis import drawing
-from mpi_traffic.analysis.distances import Distances
 from mpi_traffic.analysis.export import write_csv
-from mpi_traffic.analysis.sweep import pictures
-from mpi_traffic.analysis.sweep.measure import (
+from mpi_traffic.io import files
+from mpi_traffic.io.layout import Distances, group_name
+from mpi_traffic.simulation.batch import unfinished
+from mpi_traffic.simulation.report import Console
+from mpi_traffic.studies.sweep import pictures
+from mpi_traffic.studies.sweep.measure import (
     QUANTITIES,
     Finding,
     Series,
@@ -20,11 +23,7 @@ from mpi_traffic.analysis.sweep.measure import (
     resolution,
     series,
 )
-from mpi_traffic.analysis.sweep.members import Sweep, is_number
-from mpi_traffic.io import files
-from mpi_traffic.io.layout import group_name
-from mpi_traffic.simulation.batch import unfinished
-from mpi_traffic.simulation.report import Console
+from mpi_traffic.studies.sweep.members import Sweep, is_number
 
 MOST_LINES = 40
 

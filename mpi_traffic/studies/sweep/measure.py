@@ -10,11 +10,12 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.analysis import statistics
-from mpi_traffic.analysis.distances import Distances, averaged, l1
+from mpi_traffic.analysis.distances import averaged, l1
 from mpi_traffic.analysis.statistics import PowerLaw
-from mpi_traffic.analysis.sweep.members import Ensemble, Sweep, describe
 from mpi_traffic.arrays import Reals
 from mpi_traffic.io import reader
+from mpi_traffic.io.layout import Distances
+from mpi_traffic.studies.sweep.members import Ensemble, Sweep, describe
 
 QUANTITIES = (
     "l1_density",

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from mpi_traffic.analysis.paper.exhibits import EXHIBITS
-from mpi_traffic.analysis.paper.finished import Run
-from mpi_traffic.analysis.paper.report import picture_path, write_report
 from mpi_traffic.case.document import bundled_cases
 from mpi_traffic.case.load import load_case
-from mpi_traffic.case.values import refusal
+from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, reader
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.batch import Task, run_tasks, unfinished
 from mpi_traffic.simulation.plan import make_plan
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
+from mpi_traffic.studies.paper.exhibits import EXHIBITS
+from mpi_traffic.studies.paper.finished import Run
+from mpi_traffic.studies.paper.report import picture_path, write_report
 
 QUICK_VEHICLES = 100_000
 

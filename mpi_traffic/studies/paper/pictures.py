@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import drawing
-from mpi_traffic.analysis.paper.claims import speed_functions
-from mpi_traffic.analysis.paper.finished import Run
+from mpi_traffic.studies.paper.claims import speed_functions
+from mpi_traffic.studies.paper.finished import Run
 
 Picture = Callable[[Sequence[Run]], Figure]
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.export import write_csv
-from mpi_traffic.analysis.paper.claims import CRITERIA, Verdict
-from mpi_traffic.analysis.paper.exhibits import EXHIBITS, label
-from mpi_traffic.analysis.paper.finished import Run
 from mpi_traffic.io import files
+from mpi_traffic.studies.paper.claims import CRITERIA, Verdict
+from mpi_traffic.studies.paper.exhibits import EXHIBITS, label
+from mpi_traffic.studies.paper.finished import Run
 
 INTRODUCTION = (
     "Figures 1 to 11 are those of F. A. Chiarello and A. Tosin, *Macroscopic limits of non-local "

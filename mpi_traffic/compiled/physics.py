@@ -1,0 +1,39 @@
+"""Every name that compiled code may write as `physics.NAME`, and what it means.
+
+They have no values here. `binding.Physics` gives them those of one case, for one loop.
+"""
+
+from collections.abc import Callable
+
+# Of the vehicles
+
+V: Callable[[float], float]
+"""The speed that suits a density, or that goes with a headway."""
+speed: Callable[[float], float]
+"""The speed of a vehicle in a given state."""
+psi: Callable[[float, float], float]
+"""Ψ(headway, λ)."""
+
+# Of their meetings
+
+kernel: Callable[[float, float], float]
+"""B(gap, η)."""
+interact: Callable[[float, float, float, float, float], float]
+"""The follower's new state from (state, partner's state, gap, density, a or λ)."""
+meets_density: bool
+"""`interact` is given V at the partner's cell in place of the partner's state."""
+own_cell: bool
+"""Partners come from the follower's cell alone."""
+kinetic: bool
+"""A cell of partners counts by the vehicles that it holds."""
+costly: bool
+"""`interact` is worth working out only for the meetings that are accepted."""
+
+# Of a first-order law ∂ₜρ + ∂ₓ(g(ρ) pace(⟨first⟩, ⟨second⟩)) = 0
+
+g: Callable[[float], float]
+"""The part of the flux that depends on the density at the place itself."""
+watched: Callable[[float], tuple[float, float]]
+"""From a density, the two quantities that are averaged over the road ahead."""
+pace: Callable[[float, float], float]
+"""The speed, from those two averages."""

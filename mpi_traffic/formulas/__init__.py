@@ -1,0 +1,1 @@
+"""A user's arithmetic: parsed, checked and evaluated. Nothing else in its text can run."""
