@@ -48,6 +48,8 @@ class Case:
     directory: Path = field(compare=False, repr=False)
     profile: Profile | None = field(default=None, compare=False, repr=False)
     user_rule: Interaction | None = field(default=None, repr=False)
+    # What was assumed in reading the case and its files, a sentence each, for the user to see.
+    notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def to_dict(self) -> Document:
         """Every key with its value, as `load_case` takes them."""
