@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import mpi_traffic
+from mpi_traffic.compiled.binding import Physics
 
 PROGRAM = """
 from mpi_traffic.formulas.formula import parse_formula
@@ -45,6 +46,24 @@ def test_an_edit_to_a_callee_is_noticed():
     callee = Path("mpi_traffic/compiled/elementary.py")
     callee.write_text(callee.read_text().replace("0.5 * (exp(x) + exp(-x))", "7.0"))
     assert outcome(start("cosh(s)")) == (7, False)
+
+
+def test_an_edit_that_cannot_reach_machine_code_keeps_the_cache():
+    shutil.copytree(Path(mpi_traffic.__file__).parent, "mpi_traffic")
+    assert outcome(start("s/4")) == (0.5, False)
+    for name in ("api", "cli/main", "io/files", "case/load", "studies/sweep/__init__"):
+        with Path(f"mpi_traffic/{name}.py").open("a") as source:
+            source.write("# edited\n")
+    assert outcome(start("s/4")) == (0.5, True)
+
+
+def test_code_whose_edits_would_go_unnoticed_is_not_cached():
+    def speed(headway):
+        return headway
+
+    for module, cacheable in {"models.state": True, "studies.paper": False, "api": False}.items():
+        speed.__module__ = f"mpi_traffic.{module}"
+        assert Physics(V=speed).cacheable == cacheable
 
 
 def test_an_unwritable_or_damaged_cache_is_done_without():

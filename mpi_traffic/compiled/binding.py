@@ -46,7 +46,7 @@ def _plain(function: Any) -> Any:
 
 
 def _is_ours(part: object) -> bool:
-    return not callable(part) or _plain(part).__module__.startswith("mpi_traffic.")
+    return not callable(part) or cache.watches(_plain(part).__module__)
 
 
 def _describe(part: object) -> str:
@@ -108,7 +108,7 @@ class Compiled:
         def fresh() -> Any:
             return numba.njit(self._physics.bind(self._function, tag), **OPTIONS)
 
-        if not self._physics.cacheable:
+        if not (self._physics.cacheable and _is_ours(self._function)):
             return fresh()
         if tag not in _loaded:
             _loaded[tag] = cache.compile_once(fresh, signature, tag)

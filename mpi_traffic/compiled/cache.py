@@ -1,8 +1,8 @@
 """A disk cache for machine code that is safe on shared disks and cannot go stale.
 
 Numba notices edits only to a function's own file, and its writers race. Here the folder is
-named after all of the package's source and the processor, each variant of a function has its
-own files, and one process compiles while the others wait for it.
+named after the processor and all source that can reach machine code, each variant of a function
+has its own files, and one process compiles while the others wait for it.
 """
 
 import contextlib
@@ -21,7 +21,15 @@ import numpy as np
 from llvmlite import binding
 
 PACKAGE = Path(__file__).resolve().parent.parent
+# The layers that hold nothing that is compiled. An edit to them keeps the cache.
+PLAIN_LAYERS = frozenset({"cli", "api", "studies", "simulation", "analysis", "io", "case"})
 PATIENCE_SECONDS = 120
+
+
+def watches(module: str) -> bool:
+    """Would an edit to this module be noticed? Code from any other must not be cached."""
+    package, _, inner = module.partition(".")
+    return package == PACKAGE.name and inner.partition(".")[0] not in PLAIN_LAYERS
 
 
 @functools.cache
@@ -30,7 +38,9 @@ def _fingerprint() -> str:
     digest = hashlib.sha256(repr((sys.version, numba.__version__, np.__version__)).encode())
     digest.update(repr((processor, PACKAGE)).encode())
     for source in sorted(PACKAGE.rglob("*.py")):
-        digest.update(source.read_bytes())
+        module = ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts)
+        if watches(module):
+            digest.update(module.encode() + source.read_bytes())
     return digest.hexdigest()[:16]
 
 
