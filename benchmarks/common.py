@@ -9,6 +9,7 @@ from typing import Any
 from reference import Reference
 
 from mpi_traffic import Case, load_case
+from mpi_traffic.case.problems import particle_problem
 from mpi_traffic.io.result import versions
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
@@ -55,7 +56,7 @@ def reference_for(case: Case, **formulas: Any) -> Reference:
 
 
 def particles(case: Case, team: Team | None = None, until: float = 0.0) -> ParticleSolver:
-    solver = ParticleSolver(case, team or Team(None), Stopwatch())
+    solver = ParticleSolver(particle_problem(case), team or Team(None), Stopwatch())
     while solver.time < until:
         solver.step(until)
     return solver

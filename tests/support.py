@@ -9,6 +9,7 @@ import numpy as np
 from common import RUN
 
 from mpi_traffic import load_case
+from mpi_traffic.case.problems import macro_problem
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
@@ -40,11 +41,11 @@ def macro_case(model, initial, end, settings=None, **options):
 
 def solved(case):
     """The final profiles of a case's first macroscopic model."""
-    macro = case.macro[0]
-    exact = macro.scheme == "exact"
-    solver = (
-        ExactSolver(case, macro) if exact else MacroSolver(case, macro, Team(None), Stopwatch())
-    )
+    problem = macro_problem(case, case.macro[0])
+    if problem.scheme == "exact":
+        solver = ExactSolver(problem, case.time.end)
+    else:
+        solver = MacroSolver(problem, Team(None), Stopwatch())
     while solver.time < case.time.end:
         solver.step(case.time.end)
     return solver.profiles()

@@ -1,4 +1,4 @@
-"""One run, fully resolved, and the numbers and formulas that follow from it."""
+"""One run, fully resolved: the user's tables, with their defaults filled in."""
 
 from __future__ import annotations
 
@@ -15,18 +15,16 @@ import numpy as np
 import tomli_w
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import tables, values
+from mpi_traffic.case import problems, tables
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.initial import Slices, slice_road
 from mpi_traffic.case.profile import Profile
-from mpi_traffic.formulas.formula import Formula, parse_formula
+from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE, Grid
-from mpi_traffic.models import state
-from mpi_traffic.models.kernel import SHAPES, LookAhead
+from mpi_traffic.models.kernel import LookAhead
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
 from mpi_traffic.models.rules import RULES, custom
 from mpi_traffic.models.rules.rule import Interaction, Rule
+from mpi_traffic.problem.road import Road, Slices
 
 
 @dataclass(frozen=True)
@@ -87,14 +85,14 @@ class Case:
 
     @property
     def rule(self) -> Rule:
-        return RULES[_given(self.model.kind, "model.kind", "the particles need")]
+        return RULES[tables.given(self.model.kind, "model.kind", "the particles need")]
 
     @property
     def parameter(self) -> float:
         """The rule's a or λ."""
         name = self.rule.parameter
         value = tables.as_dict(self.model).get(name)
-        return _given(value, f"model.{name}", f"{self.model.kind} needs")
+        return tables.given(value, f"model.{name}", f"{self.model.kind} needs")
 
     @property
     def state(self) -> str:
@@ -104,51 +102,29 @@ class Case:
         states = {getattr(LAWS[macro.model], "state", None) for macro in self.macro}
         return "headway" if "headway" in states or self.initial.headway is not None else "speed"
 
-    @cached_property
-    def speed_formula(self) -> Formula:
-        """V as it was given."""
-        variable = "s" if self.state == "headway" else "rho"
-        return _formula("model.speed", self.model.speed, (variable,))
+    # Short ways to what `problems.py` derives
 
     @cached_property
-    def state_functions(self) -> dict[str, Formula | Callable[[float], float]]:
-        """What compiled code knows as physics.V, physics.speed and physics.psi."""
-        if self.state == "speed":
-            return {"V": self.speed_formula.clipped(), "speed": state.own_speed}
-        psi = _formula("model.psi", self.model.psi, ("s", "lam"))
-        return {"V": self.speed_formula.clipped(), "speed": state.speed_at_headway, "psi": psi}
+    def speed_formula(self) -> Formula:
+        return problems.speed_formula(self)
 
     @cached_property
     def look_ahead(self) -> LookAhead:
-        eta = _given(self.kernel.eta, "kernel.eta", "this case needs")
-        text = SHAPES.get(self.kernel.shape, self.kernel.shape)
-        return LookAhead(_formula("kernel.shape", text, ("y", "eta")), eta)
+        return problems.look_ahead(self)
+
+    @cached_property
+    def solved_road(self) -> Road:
+        return problems.road(self)
+
+    @property
+    def state_functions(self) -> dict[str, Formula | Callable[[float], float]]:
+        return problems.driver(self).functions
 
     def scalar_formulas(self, macro: tables.Macro) -> tuple[Formula, Formula]:
-        """g and V of a first-order model, in rho."""
-        law = LAWS[macro.model]
-        assert isinstance(law, ScalarLaw)
-        numbers = {name: getattr(macro, name) for name in law.options if name != "g"}
-        meanings = {"v": self.speed_formula.clipped(), **numbers}
-        g, speed = (
-            parse_formula(text, ("rho", *meanings)).substitute(**meanings)
-            for text in (law.g, law.speed)
-        )
-        return _formula("macro.g", macro.g, ("rho",)) if macro.g else g, speed
+        return problems.scalar_formulas(self, macro)
 
     def pressure_slope(self, macro: tables.Macro) -> float:
-        """c in the pressure cρ of a second-order model."""
-        law = LAWS[macro.model]
-        assert isinstance(law, ArzLaw)
-        if isinstance(macro.pressure, float):
-            return macro.pressure
-        user = f'{macro.model} with pressure = "{macro.pressure}" needs'
-        slope = self.look_ahead.first_moment / 2
-        if law.slope_has_lambda:
-            slope *= _given(self.model.lam, "model.lambda", user)
-        if macro.pressure == "scaled":
-            slope /= _given(self.model.epsilon, "model.epsilon", user)
-        return slope
+        return problems.pressure_slope(self, macro)
 
     # The road
 
@@ -165,12 +141,11 @@ class Case:
         return self.grid(self.output.dx)
 
     def initial_slices(self, grid: Grid) -> Slices:
-        return slice_road(self.initial, self.profile, self.state, grid)
+        return self.solved_road.initial_on(grid)
 
-    @cached_property
+    @property
     def initial_data(self) -> Slices:
-        """The initial data, cut only where they vary."""
-        return self.initial_slices(self.grid(None))
+        return self.solved_road.initial
 
     @property
     def mass(self) -> float:
@@ -187,13 +162,3 @@ class Case:
         count = math.ceil(end / every * (1 - TOLERANCE))
         times = np.array([*(float(f"{k * every:.13g}") for k in range(count)), end])
         return times[times > after * (1 + TOLERANCE)]
-
-
-def _given(value: Any, key: str, user: str) -> Any:
-    if value is None:
-        raise tables.missing(key, f", and {user} it")
-    return value
-
-
-def _formula(key: str, text: str | None, variables: tuple[str, ...]) -> Formula:
-    return values.read(key, text, lambda text: parse_formula(text, variables))

@@ -1,36 +1,17 @@
 """The initial data on a grid, whether given as pieces, as formulas or as a measured profile."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.arrays import Reals
 from mpi_traffic.case import values
 from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.tables import Initial
 from mpi_traffic.formulas.formula import parse_formula
 from mpi_traffic.grid import Grid
+from mpi_traffic.problem.road import Slices
 
 # Data that vary within a piece are sampled on at least this many slices of the road.
 FINE_SLICES = 2**16
-
-
-@dataclass(frozen=True)
-class Slices:
-    """The road in slices on which the data count as constant. Each lies in one grid cell."""
-
-    edges: Reals
-    cell: Integers
-    density: Reals
-    state: Reals  # the mean speed or headway
-    spread: Reals
-
-    @property
-    def mass(self) -> Reals:
-        return self.density * np.diff(self.edges)
-
-    def per_cell(self, amounts: Reals) -> Reals:
-        return np.bincount(self.cell, amounts).astype(float)
 
 
 def is_piecewise_constant(initial: Initial) -> bool:

@@ -147,3 +147,10 @@ def as_dict(table: Any) -> dict[str, Any]:
 def missing(name: str, reason: str = "") -> InputError:
     table, _, last = name.rpartition(".")
     return InputError(f"{name} is missing{reason}; add `{last} = ...` under [{table}]")
+
+
+def given(value: Any, name: str, user: str) -> Any:
+    """The value of a key that `user` needs."""
+    if value is None:
+        raise missing(name, f", and {user} it")
+    return value

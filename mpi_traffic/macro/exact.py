@@ -3,34 +3,31 @@
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
 from mpi_traffic.errors import refusal
 from mpi_traffic.macro.equation import VACUUM
 from mpi_traffic.macro.riemann import ArzWaves, LwrWaves, Side, Waves
-from mpi_traffic.macro.speeds import speed_of_state, with_headway
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.macro.speeds import with_headway
+from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
 from mpi_traffic.stepping import Saved, State
 
 
 class ExactSolver:
-    def __init__(self, case: Case, macro: Macro, saved: Saved | None = None) -> None:
-        self._case, self._grid = case, case.grid(macro.dx)
+    def __init__(self, problem: MacroProblem, end: float, saved: Saved | None = None) -> None:
+        self._problem, self._grid = problem, problem.grid
         self.time: float = saved.counters["time"] if saved else 0.0
-        data = case.initial_data
-        speeds = speed_of_state(case, data.state)
-        if isinstance(LAWS[macro.model], ScalarLaw):
+        data = problem.road.initial
+        speeds = problem.driver.speed(data.state)
+        if isinstance(problem, ScalarProblem):
             speeds = np.zeros_like(speeds)
         sides = [Side(*pair) for pair in zip(data.density, speeds, strict=True)]
         jumps = [k for k in range(len(sides)) if sides[k - 1] != sides[k]] or [0]
         self._places = data.edges[jumps]
-        self._waves = [_waves(case, macro, sides[k - 1], sides[k]) for k in jumps]
-        self._gaps = np.diff(self._places, append=self._places[0] + case.road.length)
+        self._waves = [_waves(problem, sides[k - 1], sides[k]) for k in jumps]
+        self._gaps = np.diff(self._places, append=self._places[0] + problem.road.length)
         self._fastest = np.array([waves.fastest for waves in self._waves])
         self._next_slowest = np.roll([waves.slowest for waves in self._waves], -1)
         closing = ((self._fastest - self._next_slowest) / self._gaps).max()
-        if closing * case.time.end > 1 + 1e-9:
+        if closing * end > 1 + 1e-9:
             complaint = f"holds until waves meet at t = {1 / closing:.4g}; end by then or use muscl"
             raise refusal("macro.scheme", "exact", complaint)
 
@@ -41,7 +38,7 @@ class ExactSolver:
         grid = self._grid
         density = np.diff(self._evaluate(grid.edges)[0]) / grid.dx
         density[density < VACUUM / grid.dx] = 0.0  # Round-off from the differences.
-        fields = with_headway(self._case, self._evaluate(grid.centres)[1])
+        fields = with_headway(self._problem, self._evaluate(grid.centres)[1])
         blanked = {name: np.where(density > 0, field, np.nan) for name, field in fields.items()}
         return {"density": density, **blanked}
 
@@ -71,7 +68,8 @@ class ExactSolver:
         return State({"time": self.time})
 
 
-def _waves(case: Case, macro: Macro, left: Side, right: Side) -> Waves:
-    if isinstance(LAWS[macro.model], ScalarLaw):
-        return LwrWaves(case.scalar_formulas(macro)[0], left.density, right.density)
-    return ArzWaves(case.pressure_slope(macro), left, right)
+def _waves(problem: MacroProblem, left: Side, right: Side) -> Waves:
+    if isinstance(problem, ScalarProblem):
+        return LwrWaves(problem.g, left.density, right.density)
+    assert isinstance(problem, ArzProblem)
+    return ArzWaves(problem.slope, left, right)

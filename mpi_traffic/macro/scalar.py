@@ -3,31 +3,43 @@
 With constant cells this is the scheme of Friedrich, Kolb and Göttlich (2018).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.jit import jit
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation, look_ahead, reconstruct
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.problem.macro import ScalarProblem
 
 SAMPLES = 2**14 + 1
-LEFT, RIGHT, FIRST_LEFT, FIRST_RIGHT, SECOND_LEFT, SECOND_RIGHT, PACE, SECOND = range(8)
+
+
+class Work(NamedTuple):
+    """Scratch rows: values at the two faces of each cell, and look-ahead averages from a face."""
+
+    left: Reals
+    right: Reals
+    first_left: Reals
+    first_right: Reals
+    second_left: Reals
+    second_right: Reals
+    pace: Reals
+    second: Reals
 
 
 class ScalarEquation(Equation):
-    def __init__(self, case: Case, macro: Macro, law: ScalarLaw) -> None:
-        self._case, self._grid = case, case.grid(macro.dx)
-        self._second_order = macro.scheme == "muscl"
-        self._g, speed = case.scalar_formulas(macro)
+    def __init__(self, problem: ScalarProblem) -> None:
+        self._road, self._grid = problem.road, problem.grid
+        self._second_order = problem.scheme == "muscl"
+        self._g, speed, law = problem.g, problem.speed, problem.law
         self._weights = np.array([[1.0], [0.0]])
-        highest = float(case.initial_data.density.max())
-        if law.looks_ahead:
-            self._weights = case.look_ahead.weights(self._grid.dx)
+        highest = float(problem.road.initial.density.max())
+        if problem.look_ahead:
+            self._weights = problem.look_ahead.weights(self._grid.dx)
             highest = max(highest, 1.0)  # Only the local law is sure to stay below its start.
         self.ahead = self._weights.shape[1] + 1
         rho = np.linspace(0, highest, SAMPLES)
@@ -39,21 +51,21 @@ class ScalarEquation(Equation):
         )
         parts = Physics(g=self._g, V=speed, watched=law.watched, pace=law.pace)
         self._fluxes = Compiled(_fluxes, parts)
-        self._work = np.empty((0, 0))
+        self._work = Work(*np.empty((len(Work._fields), 0)))
 
     def initial(self) -> Reals:
-        slices = self._case.initial_slices(self._grid)
+        slices = self._road.initial_on(self._grid)
         return (slices.per_cell(slices.mass) / self._grid.dx)[:, None]
 
     def fluxes(self, fields: Reals, flux: Reals) -> None:
-        if self._work.shape[1] != len(fields):
-            self._work = np.zeros((SECOND + 1, len(fields)))
+        if len(self._work.left) != len(fields):
+            self._work = Work(*np.zeros((len(Work._fields), len(fields))))
         arguments = (self._second_order, self._weights, self._turning_points, self._work)
         self._fluxes(fields.ravel(), *arguments, flux.ravel())
 
     def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
         self.fluxes(fields, flux)
-        pace = self._work[PACE, : len(flux)]
+        pace = self._work.pace[: len(flux)]
         rho = np.maximum(fields[BEHIND : -self.ahead, 0], VACUUM)
         return {"speed": self._g.at(rho) / rho * 0.5 * (pace[:-1] + pace[1:])}
 
@@ -70,17 +82,17 @@ def _turning_points(g: Formula, rho: Reals) -> Reals:
 
 
 def _fluxes(
-    rho: Reals, second_order: bool, weights: Reals, turning_points: Reals, work: Reals, flux: Reals
+    rho: Reals, second_order: bool, weights: Reals, turning_points: Reals, work: Work, flux: Reals
 ) -> None:
-    left, right = work[LEFT], work[RIGHT]
+    left, right = work.left, work.right
     reconstruct(rho, second_order, left, right)
     for i in range(len(rho)):
-        work[FIRST_LEFT, i], work[SECOND_LEFT, i] = physics.watched(left[i])
+        work.first_left[i], work.second_left[i] = physics.watched(left[i])
     for i in range(len(rho)):
-        work[FIRST_RIGHT, i], work[SECOND_RIGHT, i] = physics.watched(right[i])
-    pace, second = work[PACE][: len(flux)], work[SECOND][: len(flux)]
-    look_ahead(work[FIRST_LEFT], work[FIRST_RIGHT], weights, pace)
-    look_ahead(work[SECOND_LEFT], work[SECOND_RIGHT], weights, second)
+        work.first_right[i], work.second_right[i] = physics.watched(right[i])
+    pace, second = work.pace[: len(flux)], work.second[: len(flux)]
+    look_ahead(work.first_left, work.first_right, weights, pace)
+    look_ahead(work.second_left, work.second_right, weights, second)
     upstream, downstream = right[BEHIND - 1 :], left[BEHIND:]
     for face in range(len(flux)):
         g_up, g_down = physics.g(upstream[face]), physics.g(downstream[face])

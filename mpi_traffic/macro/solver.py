@@ -3,42 +3,39 @@
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
 from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.macro.arz import ArzEquation
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation
 from mpi_traffic.macro.scalar import ScalarEquation
 from mpi_traffic.macro.split import SplitEquation
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
 from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, next_step
 
 # Below the limits of 1/2 and 1 up to which the density stays non-negative.
 COURANT = {"muscl": 0.4, "upwind": 0.9, "split": 0.9}
 
 
-def discretise(case: Case, macro: Macro) -> Equation:
-    law = LAWS[macro.model]
-    if isinstance(law, ScalarLaw):
-        return ScalarEquation(case, macro, law)
-    return SplitEquation(case, macro) if macro.scheme == "split" else ArzEquation(case, macro, law)
+def discretise(problem: MacroProblem) -> Equation:
+    if isinstance(problem, ScalarProblem):
+        return ScalarEquation(problem)
+    assert isinstance(problem, ArzProblem)
+    return SplitEquation(problem) if problem.scheme == "split" else ArzEquation(problem)
 
 
-def time_step(case: Case, macro: Macro, equation: Equation) -> float:
-    return COURANT[macro.scheme] * case.grid(macro.dx).dx / max(equation.top_speed, 1e-100)
+def time_step(problem: MacroProblem, equation: Equation) -> float:
+    return COURANT[problem.scheme] * problem.grid.dx / max(equation.top_speed, 1e-100)
 
 
 class MacroSolver:
     def __init__(
-        self, case: Case, macro: Macro, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
+        self, problem: MacroProblem, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
     ) -> None:
-        grid = case.grid(macro.dx)
-        self._stopwatch, self._dx, self._two_stages = stopwatch, grid.dx, macro.scheme == "muscl"
-        self._equation = equation = discretise(case, macro)
-        self._dt = time_step(case, macro, equation)
+        grid = problem.grid
+        self._stopwatch, self._dx, self._two_stages = stopwatch, grid.dx, problem.scheme == "muscl"
+        self._equation = equation = discretise(problem)
+        self._dt = time_step(problem, equation)
         self._ring = ring = Ring(team, even_bounds(grid.cells, team.size))
         initial = equation.initial()[ring.first : ring.stop]
         self._fields = np.pad(initial, ((BEHIND, equation.ahead), (0, 0)))

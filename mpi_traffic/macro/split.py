@@ -7,28 +7,26 @@ shocks differ from those of the other schemes.
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation
-from mpi_traffic.macro.speeds import speed_of_state
+from mpi_traffic.problem.macro import ArzProblem
 
 
 class SplitEquation(Equation):
     has_source = True
 
-    def __init__(self, case: Case, macro: Macro) -> None:
-        self._case, self._grid = case, case.grid(macro.dx)
-        self._slope = case.pressure_slope(macro)
-        data = case.initial_data
-        fastest = speed_of_state(case, data.state).max()
+    def __init__(self, problem: ArzProblem) -> None:
+        self._road, self._grid, self._driver = problem.road, problem.grid, problem.driver
+        self._slope = problem.slope
+        data = problem.road.initial
+        fastest = self._driver.speed(data.state).max()
         self.top_speed = float(fastest + self._slope * data.density.max())
-        self._fluxes = Compiled(_upwind_fluxes, Physics(**case.state_functions))
+        self._fluxes = Compiled(_upwind_fluxes, Physics(**self._driver.functions))
         self._source = Compiled(_add_source)
 
     def initial(self) -> Reals:
-        slices = self._case.initial_slices(self._grid)
+        slices = self._road.initial_on(self._grid)
         amounts = [slices.per_cell(slices.mass), slices.per_cell(slices.mass * slices.state)]
         return np.column_stack(amounts) / self._grid.dx
 
@@ -41,7 +39,7 @@ class SplitEquation(Equation):
     def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
         rho, rho_q = fields[BEHIND : -self.ahead].T
         state = rho_q / np.maximum(rho, VACUUM)
-        return {self._case.state: state, "speed": speed_of_state(self._case, state)}
+        return {self._driver.state: state, "speed": self._driver.speed(state)}
 
 
 def _upwind_fluxes(fields: Reals, flux: Reals) -> None:

@@ -1,6 +1,11 @@
 """What a vehicle carries, a speed or a headway, and the speed that follows from it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
+from mpi_traffic.formulas.formula import Formula
 
 SPEED_OF_DENSITY = "tanh(1/(1 + rho))/tanh(1)"
 SPEED_OF_HEADWAY = "s/(1 + s)"
@@ -13,3 +18,20 @@ def own_speed(speed: float) -> float:
 
 def speed_at_headway(headway: float) -> float:
     return physics.V(headway)
+
+
+@dataclass(frozen=True)
+class Driver:
+    state: str  # "speed" or "headway"
+    V: Formula  # of the density or of the headway, held to [0, 1]
+    psi: Formula | None = None
+
+    def speed(self, state: Reals) -> Reals:
+        return self.V.at(state) if self.state == "headway" else state
+
+    @property
+    def functions(self) -> dict[str, Formula | Callable[[float], float]]:
+        """What compiled code knows as physics.V, physics.speed and physics.psi."""
+        if self.psi is None:
+            return {"V": self.V, "speed": own_speed}
+        return {"V": self.V, "speed": speed_at_headway, "psi": self.psi}

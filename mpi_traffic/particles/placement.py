@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.compiled import random
 from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
 from mpi_traffic.particles.step import Purpose
+from mpi_traffic.problem.particles import ParticleProblem
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 # The sweeps count from 0, so the streams of this one are free for the start.
@@ -20,13 +20,10 @@ BEFORE_THE_FIRST_SWEEP = -1
 class Placement:
     """How many vehicles start in each cell, and the means to make them."""
 
-    def __init__(self, case: Case) -> None:
-        assert case.particles
-        self._seed = case.particles.seed
-        self._stratified = case.particles.placement == "stratified"
-        self._grid = case.particle_grid
-        self._slices = case.initial_slices(self._grid)
-        self.counts = self._counts(case.particles.count)
+    def __init__(self, problem: ParticleProblem) -> None:
+        self._seed, self._stratified, self._grid = problem.seed, problem.stratified, problem.grid
+        self._slices = problem.road.initial_on(self._grid)
+        self.counts = self._counts(problem.count)
 
     def _counts(self, vehicles: int) -> Integers:
         masses = self._slices.per_cell(self._slices.mass)

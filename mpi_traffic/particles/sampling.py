@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from mpi_traffic.case.case import Case
 from mpi_traffic.grid import TOLERANCE
+from mpi_traffic.problem.particles import ParticleProblem
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,15 @@ class Sampling:
     longest_step: float
 
     @classmethod
-    def of(cls, case: Case) -> "Sampling":
-        assert case.particles and case.model.epsilon
-        epsilon, bound = case.model.epsilon, case.particles.dt
-        gain, kernel = case.rule.gain(case.parameter), case.look_ahead
-        reach = kernel.eta / case.particle_grid.dx
-        if case.particles.sampling == "kinetic":
+    def of(cls, problem: ParticleProblem) -> "Sampling":
+        meetings, bound = problem.meetings, problem.longest_step
+        epsilon, gain, kernel = meetings.epsilon, meetings.gain, meetings.look_ahead
+        reach = kernel.eta / problem.grid.dx
+        if problem.kinetic:
             window = math.ceil(reach - TOLERANCE) + 1
-            rate = gain * window * case.vehicle_mass / (2 * epsilon)
+            rate = gain * window * problem.vehicle_mass / (2 * epsilon)
             return cls(True, False, window, rate, kernel.highest, bound or kernel.eta / 10)
-        own_cell = case.rule.own_cell
+        own_cell = meetings.rule.own_cell
         window = 1 if own_cell else math.floor(reach + TOLERANCE) + 1
         longest = min(epsilon / (kernel.highest * max(gain, 1)), bound or math.inf)
         return cls(False, own_cell, window, gain / epsilon, kernel.highest, longest)

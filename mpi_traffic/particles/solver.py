@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
 from mpi_traffic.grid import TOLERANCE
@@ -19,6 +18,7 @@ from mpi_traffic.particles.placement import Placement
 from mpi_traffic.particles.sampling import Sampling
 from mpi_traffic.particles.step import Constants, Sweep, settle_first_cell, sweep_cells
 from mpi_traffic.particles.transfer import Transfer
+from mpi_traffic.problem.particles import ParticleProblem
 from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, next_step
 
 # Looking at the balance is a global collective, so it never happens at every step.
@@ -27,46 +27,50 @@ FEWEST_STEPS_BETWEEN_BALANCES = 2
 
 class ParticleSolver:
     def __init__(
-        self, case: Case, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
+        self,
+        problem: ParticleProblem,
+        team: Team,
+        stopwatch: Stopwatch,
+        saved: Saved | None = None,
     ) -> None:
-        assert case.particles
-        self._team, self._stopwatch = team, stopwatch
-        self.sampling = sampling = Sampling.of(case)
-        dx = case.particle_grid.dx
+        self._problem, self._team, self._stopwatch = problem, team, stopwatch
+        self.sampling = sampling = Sampling.of(problem)
+        dx, meetings = problem.grid.dx, problem.meetings
         self._constants = Constants(
-            seed=case.particles.seed,
+            seed=problem.seed,
             window=sampling.window,
             dx=dx,
-            eta=case.look_ahead.eta,
-            parameter=case.parameter,
-            density_of_one=case.vehicle_mass / dx,
+            eta=meetings.look_ahead.eta,
+            parameter=meetings.parameter,
+            density_of_one=problem.vehicle_mass / dx,
         )
         parts = Physics(
-            **case.state_functions,
-            interact=case.user_rule or case.rule.interact,
-            kernel=case.look_ahead.formula,
-            meets_density=case.rule.meets_density,
+            **problem.driver.functions,
+            interact=meetings.rule.interact,
+            kernel=meetings.look_ahead.formula,
+            meets_density=meetings.rule.meets_density,
             own_cell=sampling.own_cell,
             kinetic=sampling.kinetic,
-            costly=is_costly(case.state_functions.get("psi")),
+            costly=is_costly(problem.driver.psi),
         )
         self.sweep_cells = Compiled(sweep_cells, parts)
         self._settle_first_cell = Compiled(settle_first_cell)
-        self._moments = Moments(case, Physics(**case.state_functions))
+        self._moments = Moments(problem)
         self._drawn = Partners.empty()
         self._crossing = Crossing.empty(0)
-        self._cell_speeds = np.zeros(case.particle_grid.cells + sampling.window)
+        self._cell_speeds = np.zeros(problem.grid.cells + sampling.window)
         self.time, self.steps, self._sweeps = 0.0, 0, 0
         if saved:
-            self._restore(case, saved)
+            self._restore(saved)
         else:
-            placement = Placement(case)
-            self._share_out(case, placement.counts)
+            placement = Placement(problem)
+            self._share_out(placement.counts)
             placement.fill(self.fleet)
         self._next_balance = self.steps
 
-    def _share_out(self, case: Case, counts: Integers) -> None:
-        halo_cells, with_states = self.sampling.window - 1, not case.rule.meets_density
+    def _share_out(self, counts: Integers) -> None:
+        halo_cells = self.sampling.window - 1
+        with_states = not self._problem.meetings.rule.meets_density
         self.transfer = Transfer(self._team, counts, halo_cells, with_states)
         self.fleet = self.transfer.fleet
 
@@ -133,14 +137,14 @@ class ParticleSolver:
             {"counts": Slab(self.fleet.counts, ring.first, ring.cells), **self._slabs(counts)},
         )
 
-    def _restore(self, case: Case, saved: Saved) -> None:
+    def _restore(self, saved: Saved) -> None:
         self.time, self.steps = saved.counters["time"], saved.counters["steps"]
         self._sweeps = saved.counters["sweeps"]
-        ring = Ring(self._team, even_bounds(case.particle_grid.cells, self._team.size))
+        ring = Ring(self._team, even_bounds(self._problem.grid.cells, self._team.size))
         share = np.empty(ring.stop - ring.first, np.int64)
         saved.read("counts", Slab(share, ring.first, ring.cells))
         counts = ring.whole(share)
-        self._share_out(case, counts)
+        self._share_out(counts)
         for name, slab in self._slabs(counts).items():
             saved.read(name, slab)
 

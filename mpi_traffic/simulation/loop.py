@@ -5,6 +5,7 @@ import numpy as np
 from mpi_traffic.analysis.distances import compare
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import macro_problem, particle_problem
 from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.io.checkpoint import Checkpoint, write_checkpoint
 from mpi_traffic.io.files import RunFiles
@@ -34,14 +35,16 @@ class Simulation:
             return checkpoint.saved(group, team) if checkpoint else None
 
         if case.particles:
-            self.particles = ParticleSolver(case, team, self.stopwatch, saved("particles"))
+            self.particles = ParticleSolver(
+                particle_problem(case), team, self.stopwatch, saved("particles")
+            )
             self.solvers["particles"] = self.particles
         for macro in case.macro:
-            group = macro_group(macro)
+            group, problem = macro_group(macro), macro_problem(case, macro)
             self.solvers[group] = (
-                ExactSolver(case, macro, saved(group))
+                ExactSolver(problem, case.time.end, saved(group))
                 if macro.scheme == "exact"
-                else MacroSolver(case, macro, team, self.stopwatch, saved(group))
+                else MacroSolver(problem, team, self.stopwatch, saved(group))
             )
         self._steps_per_look = dict.fromkeys(self.solvers, 2)
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from mpi_traffic.case import limits
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import macro_problem, particle_problem
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, layout
@@ -56,7 +57,8 @@ def make_plan(case: Case, ranks: int) -> Plan:
 
 def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float, int]:
     assert case.particles and case.particles.dx
-    sampling, grid, count = Sampling.of(case), case.particle_grid, case.particles.count
+    problem = particle_problem(case)
+    sampling, grid, count = Sampling.of(problem), problem.grid, problem.count
     slices = case.initial_slices(grid)
     fullest = max(1.0, slices.per_cell(slices.mass).max() / case.vehicle_mass)
     dt = sampling.time_step(fullest)
@@ -82,13 +84,14 @@ def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float, int]:
 
 
 def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
-    cells, steps = case.grid(macro.dx).cells, 1
+    problem = macro_problem(case, macro)
+    cells, steps = problem.grid.cells, 1
     line = f"{macro.name}: {macro.scheme}, {cells:,} cells"
     if macro.scheme == "exact":
-        ExactSolver(case, macro)
+        ExactSolver(problem, case.time.end)
     else:
-        equation = discretise(case, macro)
-        dt = time_step(case, macro, equation)
+        equation = discretise(problem)
+        dt = time_step(problem, equation)
         steps = _steps(case, dt, "macro.dx", macro.dx)
         line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
         if equation.top_speed > FAST_WAVES:

@@ -1,0 +1,39 @@
+"""What the particle method solves."""
+
+from dataclasses import dataclass
+
+from mpi_traffic.grid import Grid
+from mpi_traffic.models.kernel import LookAhead
+from mpi_traffic.models.rules.rule import Rule
+from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.road import Road
+
+
+@dataclass(frozen=True)
+class Meetings:
+    """How often vehicles meet, and what comes of it."""
+
+    rule: Rule
+    parameter: float  # the rule's a or λ
+    epsilon: float
+    look_ahead: LookAhead
+
+    @property
+    def gain(self) -> float:
+        return self.rule.gain(self.parameter)
+
+
+@dataclass(frozen=True)
+class ParticleProblem:
+    road: Road
+    grid: Grid
+    driver: Driver
+    meetings: Meetings
+    count: int  # at the start
+    vehicle_mass: float
+    seed: int
+    kinetic: bool  # the sampling
+    stratified: bool  # the placement
+    longest_step: float | None
+    output_grid: Grid
+    speed_bins: int  # of the distribution; 0 for none
