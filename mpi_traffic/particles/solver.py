@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.compiled import random
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
 from mpi_traffic.grid import TOLERANCE
@@ -105,7 +106,8 @@ class ParticleSolver:
         if fleet.largest > len(self._crossing.holes):
             self._crossing = Crossing.empty(fleet.largest * 5 // 4)
         crossing = self._crossing
-        sweep = Sweep(self._sweeps, fleet.first_cell, fleet.cells, chance, stride, slide)
+        dither = _dither(self._problem.seed, self._sweeps, stride)
+        sweep = Sweep(self._sweeps, fleet.first_cell, fleet.cells, chance, stride, slide, dither)
         holes, leaving = self.sweep_cells(
             fleet.vehicles, self._constants, sweep, self._cell_speeds, self._drawn, crossing
         )
@@ -156,3 +158,13 @@ class ParticleSolver:
             "offset": Slab(fleet.offset[own], start, total),
             "state": Slab(fleet.state[own], start, total),
         }
+
+
+def _dither(seed: int, sweep: int, stride: float) -> float:
+    """What is added to the moves of a sweep before they are rounded down.
+
+    Multiples of the golden ratio fill [0, 1) evenly, so a move of 0.3 units is made in 3 sweeps
+    of 10. Rounding to the nearest unit would never make it.
+    """
+    bits = (seed + sweep) * int(random.INCREMENT) % 2**64
+    return min((bits >> 11) / 2**53, math.nextafter(CELL, 0) - stride)  # Never a whole cell.

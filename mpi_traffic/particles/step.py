@@ -50,6 +50,7 @@ class Sweep(NamedTuple):
     chance: float  # of accepting a partner, per unit of B(y) and, in kinetic sampling, per vehicle
     stride: float  # how far speed 1 takes a vehicle, in units of offset
     slide: int  # how many slots further left the cells are written
+    dither: float  # in [0, 1): added to every move before it is rounded down to whole units
 
 
 def sweep_cells(
@@ -147,7 +148,7 @@ def _advance_cell(
                 _interact_sparingly(*block)
             else:
                 _interact(*block)
-        _move(old_offset, new_state, sweep.stride, new_offset[:size])
+        _move(old_offset, new_state, sweep.stride, sweep.dither, new_offset[:size])
         leaving = find_marked(offset[to:], first, first + size, holes, leaving)
     return leaving
 
@@ -232,6 +233,6 @@ def _interact_sparingly(
 
 
 @inline
-def _move(offset: Words, state: Reals, stride: float, new_offset: Words) -> None:
+def _move(offset: Words, state: Reals, stride: float, dither: float, new_offset: Words) -> None:
     for i in range(len(new_offset)):
-        new_offset[i] = offset[i] + np.int32(unit_range(physics.speed(state[i])) * stride + 0.5)
+        new_offset[i] = offset[i] + np.int32(unit_range(physics.speed(state[i])) * stride + dither)
