@@ -25,6 +25,28 @@ def _fill(totals: Integers, most: int, bounds: Integers) -> bool:
     return bounds[-1] == len(totals) - 1
 
 
+@jit
+def _spread(totals: Integers, most: int, bounds: Integers) -> None:
+    """Cut as near to equal shares as can be done with no rank above `most`.
+
+    Filling the ranks in turn would leave all the idle ones at the end, and so whole nodes.
+    """
+    ranks, cells = len(bounds) - 1, len(totals) - 1
+    # First the earliest that each rank may start, if it and those after it are to take the rest.
+    cell = cells
+    for rank in range(ranks - 1, 0, -1):
+        while cell > 0 and totals[bounds[rank + 1]] - totals[cell - 1] <= most:
+            cell -= 1
+        bounds[rank] = cell
+    cell = 0
+    for rank in range(1, ranks):
+        share, limit = totals[-1] * (rank / ranks), totals[bounds[rank - 1]] + most
+        cell = max(cell, bounds[rank])
+        while cell < cells and totals[cell + 1] <= min(limit, 2 * share - totals[cell]):
+            cell += 1
+        bounds[rank] = cell
+
+
 def _cut(totals: Integers, bounds: Integers) -> None:
     low, high = 0, totals[-1]
     while low < high:
@@ -33,7 +55,8 @@ def _cut(totals: Integers, bounds: Integers) -> None:
             high = middle
         else:
             low = middle + 1
-    _fill(totals, low, bounds)
+    bounds[-1] = len(totals) - 1
+    _spread(totals, low, bounds)
 
 
 def _totals(loads: Integers) -> Integers:
@@ -41,7 +64,10 @@ def _totals(loads: Integers) -> Integers:
 
 
 def best_bounds(loads: Integers, ranks: int) -> Integers:
-    """The bounds that minimise the largest load of a rank, by bisection on that load."""
+    """The bounds that minimise the largest load of a rank, by bisection on that load.
+
+    Among such bounds, those that give any run of ranks, such as a node's, about its share.
+    """
     bounds = np.zeros(ranks + 1, np.int64)
     _compiled_cut(_totals(loads), bounds)
     return bounds

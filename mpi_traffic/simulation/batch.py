@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.load import Source, load_case
 from mpi_traffic.errors import StoppedEarly
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.plan import Plan, check_memory
+from mpi_traffic.simulation.plan import Plan, check_memory, make_plan
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.runner import run_case
 from mpi_traffic.simulation.start import is_finished
@@ -49,17 +52,29 @@ def run_tasks(
     if not left:
         return
     groups = min(len(left), max(1, team.size // (ranks_per_task or 1)))
-    largest = heapq.nlargest(groups, left, key=lambda task: task.plan.memory_bytes)
-    check_memory(largest[0].load(), sum(task.plan.memory_bytes for task in largest), team)
-    mine = team.rank * groups // team.size
+    shares, group_of = _share_out(left, groups), np.arange(team.size) * groups // team.size
+    memory = team.from_leader(lambda: _memory_by_rank(shares, np.bincount(group_of).tolist()))
+    check_memory(team.on_each(_largest(left).load), memory, team)
+    mine = int(group_of[team.rank])
 
     def run_share(group: Team) -> None:
-        for task in _share_out(left, groups)[mine]:
+        for task in shares[mine]:
             seconds = _run(task, group, alarm)
             console.on(group).say(f"{task.label}: {seconds:.1f} s")
 
     with team.split(mine) as group:
         team.on_each(lambda: run_share(group))
+
+
+def _largest(tasks: Sequence[Task]) -> Task:
+    return max(tasks, key=lambda task: task.plan.memory_bytes)
+
+
+def _memory_by_rank(shares: list[list[Task]], group_sizes: list[int]) -> Reals:
+    """The groups may all be at their largest task at once."""
+    groups = zip(shares, group_sizes, strict=True)
+    plans = [make_plan(_largest(share).load(), ranks) for share, ranks in groups]
+    return np.concatenate([plan.memory_by_rank for plan in plans])
 
 
 def _share_out(tasks: Sequence[Task], groups: int) -> list[list[Task]]:

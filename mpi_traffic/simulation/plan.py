@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic.arrays import Reals
 from mpi_traffic.case import limits
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.problems import macro_problem, particle_problem
@@ -20,6 +21,7 @@ from mpi_traffic.io import files, layout
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import discretise, time_step
 from mpi_traffic.models.laws import LAWS
+from mpi_traffic.parallel.balance import best_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.sampling import Sampling
 
@@ -34,13 +36,19 @@ FAST_WAVES = 50
 @dataclass(frozen=True)
 class Plan:
     lines: list[str]
-    memory_bytes: float  # on all ranks together
+    memory_by_rank: Reals  # bytes
     result_bytes: int
     work: float  # steps times vehicles or cells: roughly in proportion to the run time
 
+    @property
+    def memory_bytes(self) -> float:
+        return float(self.memory_by_rank.sum())
+
 
 def make_plan(case: Case, ranks: int) -> Plan:
-    lines, memory, work = _plan_particles(case, ranks) if case.particles else ([], 0.0, 0)
+    lines, memory, work = (
+        _plan_particles(case, ranks) if case.particles else ([], np.zeros(ranks), 0)
+    )
     for macro in case.macro:
         line, cell_steps = _plan_macro(case, macro)
         lines.append(line)
@@ -55,32 +63,43 @@ def make_plan(case: Case, ranks: int) -> Plan:
     return Plan(lines, memory, result, work)
 
 
-def _plan_particles(case: Case, ranks: int) -> tuple[list[str], float, int]:
+def _plan_particles(case: Case, ranks: int) -> tuple[list[str], Reals, int]:
     assert case.particles and case.particles.dx
     problem = particle_problem(case)
     sampling, grid, count = Sampling.of(problem), problem.grid, problem.count
     slices = case.initial_slices(grid)
-    fullest = max(1.0, slices.per_cell(slices.mass).max() / case.vehicle_mass)
+    counts = slices.per_cell(slices.mass) / case.vehicle_mass
+    fullest = max(1.0, counts.max())
     dt = sampling.time_step(fullest)
     by_dt = dt == case.particles.dt
     key, value = ("particles.dt", dt) if by_dt else ("model.epsilon", case.model.epsilon)
     steps = _steps(case, dt, key, value)
     _steps(case, grid.dx, "particles.dx", case.particles.dx)
     halo, busy = sampling.window - 1, min(ranks, grid.cells)
-    memory = PEAK_BYTES_PER_VEHICLE * (count + fullest + busy * min(count, halo * fullest))
+    memory = _memory_by_rank(counts, halo, ranks)
     lines = [
         f"particles: {count:,} vehicles, {case.model.kind}, {case.particles.sampling} sampling, "
         f"ε = {case.model.epsilon:g}, {case.rule.parameter} = {case.parameter:g}, "
         f"η = {case.look_ahead.eta:g}",
         f"  Δt = {dt:.4g}{' at the start' if sampling.kinetic else ''}, {steps:,} steps, "
         f"{grid.cells:,} cells of Δx = {grid.dx:.4g}, halo width {halo} (in cells), "
-        f"memory up to {size(memory)}",
+        f"memory up to {size(memory.sum())}",
     ]
     if not math.isclose(grid.dx, case.particles.dx):
         lines.append(f"  Δx is below the {case.particles.dx:g} asked for, so as to divide the road")
     if busy < ranks:
         lines.append(f"  a cell is never split, so at most {busy} of {ranks} ranks hold vehicles")
     return lines, memory, steps * count
+
+
+def _memory_by_rank(counts: Reals, halo: int, ranks: int) -> Reals:
+    """With the cells shared out as the run will share them at its start."""
+    bounds = np.array([0, len(counts)])
+    if ranks > 1:
+        bounds = best_bounds(np.rint(counts).astype(np.int64) + 1, ranks)
+    own = np.diff(np.concatenate([[0], counts.cumsum()])[bounds])
+    ahead = min(counts.sum(), halo * counts.max()) * (np.diff(bounds) > 0)
+    return PEAK_BYTES_PER_VEHICLE * (own + np.minimum(own, counts.max()) + ahead)
 
 
 def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
@@ -111,22 +130,24 @@ def _steps(case: Case, dt: float, key: str, value: object) -> int:
 def preflight(case: Case, team: Team) -> Plan:
     """The plan, once it is seen to fit the memory of every node and the disk."""
     plan = team.from_leader(lambda: make_plan(case, team.size))
-    check_memory(case, plan.memory_bytes, team)
+    check_memory(case, plan.memory_by_rank, team)
     team.on_leader(lambda: _check_disk(Path(case.output.file), plan))
     return plan
 
 
-def check_memory(case: Case, memory_bytes: float, team: Team) -> None:
+def check_memory(case: Case, memory_by_rank: Reals, team: Team) -> None:
+    """Collective. Refuses a case that overfills a node, and names the worst one."""
     nodes = team.collect((socket.gethostname(), available_memory()))
-    ranks_on = collections.Counter(node for node, _ in nodes)
-    for node, available in nodes:
-        needed = memory_bytes * ranks_on[node] / team.size
-        if case.particles and needed > available:
-            complaint = (
-                f"needs {size(needed)} of memory on a node that has {size(available)} free; "
-                "use fewer vehicles or more nodes"
-            )
-            raise refusal("particles.count", case.particles.count, complaint)
+    needed: dict[str, float] = collections.defaultdict(float)
+    for (node, _), amount in zip(nodes, memory_by_rank, strict=True):
+        needed[node] += amount
+    node, available = max(nodes, key=lambda entry: needed[entry[0]] - entry[1])
+    if case.particles and needed[node] > available:
+        complaint = (
+            f"needs {size(needed[node])} of memory on a node that has {size(available)} free; "
+            "use fewer vehicles or more nodes"
+        )
+        raise refusal("particles.count", case.particles.count, complaint)
 
 
 def _check_disk(path: Path, plan: Plan) -> None:
