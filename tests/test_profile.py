@@ -120,3 +120,34 @@ def test_a_profile_beside_its_case_is_mapped_onto_the_road():
     for field in ("density", "speed"):
         expected = np.interp((start["x"] + 1) / 2, EXPECTED["x"], EXPECTED[field])
         np.testing.assert_allclose(start[field], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("delimiter", ",;\t| ")
+@pytest.mark.parametrize(
+    "value",
+    ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?", "#NV", "#BEZUG!", "#¡REF!", "#Н/Д", "#n/a", "#####"],
+)
+def test_an_error_value_at_the_start_of_a_row_is_no_comment(value, delimiter):
+    for line, start in ((2, "10,"), (3, "20,")):
+        with pytest.raises(InputError) as refusal:
+            read(CLEAN.replace(start, f"{value},").replace(",", delimiter))
+        assert f"line {line}: x {value!r} is not a plain number" in str(refusal.value)
+
+
+def test_an_error_value_in_a_column_that_is_not_read_loses_no_row():
+    assert read("id,x,density,speed\n1,10,20.5,90\n#N/A,20,60,45.5\n3,50,40,70\n") == EXPECTED
+
+
+@pytest.mark.parametrize("delimiter", ", ")
+@pytest.mark.parametrize(
+    "comment", ["#30,1,2", "# 30,1,2", "#TODO", "#really?", "#####", "### part 2", "% 1,2", "# N/A"]
+)
+def test_comments_and_rows_that_are_commented_out_stay_so(comment, delimiter):
+    assert read(CLEAN.replace("20,", f"{comment}\n20,").replace(",", delimiter)) == EXPECTED
+
+
+def test_a_mark_that_may_separate_thousands_gets_a_notice():
+    for text, count in (("x;density\n500;2\n1,500;3", 1), ("x;density\n500;2,5\n1,500;3", 0)):
+        Path("p.csv").write_text(text)
+        notices = read_profile(Path("p.csv"), SCALES).notices
+        assert ["line 3: x '1,500' is read as a decimal" in n for n in notices] == [True] * count

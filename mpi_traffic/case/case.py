@@ -48,6 +48,8 @@ class Case:
     user_rule: Interaction | None = field(default=None, repr=False)
     # What was assumed in reading the case and its files, a sentence each, for the user to see.
     notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    # Those of them that concern the text of the case, and so outlast a change of its keys.
+    text_notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def to_dict(self) -> Document:
         """Every key with its value, as `load_case` takes them."""

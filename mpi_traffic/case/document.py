@@ -1,9 +1,10 @@
 """A case as nested dictionaries: read from TOML, put in lower case, changed key by key."""
 
+import contextlib
 import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -39,19 +40,46 @@ def locate(source: str) -> Path:
     raise InputError(f"{source} is neither a file nor a bundled case; {remedy}")
 
 
-def read_document(path: Path) -> Document:
-    text = read_text(path, limits.CASE_FILE_BYTES)
+def read_document(path: Path) -> tuple[Document, tuple[str, ...]]:
+    """The case, and a notice if a guess at its encoding reaches beyond its comments."""
+    text, assumption = read_text(path, limits.CASE_FILE_BYTES)
+    with doubting(assumption):
+        given = _parsed(text, path)
+        return normalised(given), () if _is_ascii(given) else assumption
+
+
+@contextlib.contextmanager
+def doubting(notices: tuple[str, ...]) -> Iterator[None]:
+    """Adds the notices to a refusal that quotes text which may be garbled."""
+    try:
+        yield
+    except InputError as error:
+        if not notices or str(error).isascii():
+            raise
+        raise InputError(". ".join([str(error), *notices])) from None
+
+
+def _parsed(text: str, path: Path) -> Document:
     complaint = ""
     for attempt in (text, text.translate(TYPOGRAPHY)):
         try:
-            return normalised(tomllib.loads(attempt))
-        except InputError:
-            raise
+            return tomllib.loads(attempt)
         except (ValueError, RecursionError) as error:
             complaint = complaint or _with_its_line(str(error), text)
     raise InputError(
         f"{path} is not valid TOML: {complaint}; put text in quotes, and write numbers like 0.5"
     )
+
+
+def _is_ascii(document: Document) -> bool:
+    pending: list[Any] = [document]
+    while pending:
+        value = pending.pop()
+        if isinstance(value, str) and not value.isascii():
+            return False
+        if isinstance(value, dict | list):
+            pending += [*value, *value.values()] if isinstance(value, dict) else value
+    return True
 
 
 def _with_its_line(complaint: str, text: str) -> str:

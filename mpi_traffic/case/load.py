@@ -21,6 +21,7 @@ class Written(NamedTuple):
     document: Document
     name: str
     directory: Path  # that its files are relative to
+    notices: tuple[str, ...] = ()  # from reading its text
 
 
 Source = Case | Written | Mapping[str, Any] | str | os.PathLike[str]
@@ -34,18 +35,23 @@ def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case
     """
     if isinstance(source, Case) and not settings:
         return source
-    given, name, directory = read_source(source)
-    case = _build(apply_settings(given, settings or {}), name, directory)
+    given, name, directory, notices = read_source(source)
+    with document.doubting(notices):
+        case = _build(apply_settings(given, settings or {}), name, directory)
+    case = replace(case, notices=notices + case.notices, text_notices=notices)
     return replace(case, user_rule=source.user_rule) if isinstance(source, Case) else case
 
 
 def read_source(source: Source) -> Written:
-    if isinstance(source, Case | Written):
-        return Written(source.document, source.name, source.directory)
+    if isinstance(source, Written):
+        return source
+    if isinstance(source, Case):
+        return Written(source.document, source.name, source.directory, source.text_notices)
     if isinstance(source, Mapping):
         return Written(document.normalised(source), "case", Path.cwd())
     path = document.locate(values.read("the case", source, values.path))
-    return Written(document.read_document(path), path.stem, path.resolve().parent)
+    given, notices = document.read_document(path)
+    return Written(given, path.stem, path.resolve().parent, notices)
 
 
 def apply_settings(given: Document, settings: Mapping[str, Any]) -> Document:
@@ -95,4 +101,5 @@ def _with_profile(case: Case) -> Case:
         profile = read_profile(path, scales)
     except InputError as error:
         raise InputError(f"initial.file: {error}") from None
-    return replace(case, initial=replace(initial, file=str(path)), profile=profile)
+    initial, notices = replace(initial, file=str(path)), case.notices + profile.notices
+    return replace(case, initial=initial, profile=profile, notices=notices)

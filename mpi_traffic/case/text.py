@@ -2,6 +2,7 @@
 
 import codecs
 from pathlib import Path
+from typing import NamedTuple
 
 from mpi_traffic.errors import InputError
 
@@ -15,7 +16,13 @@ MARKS = (
 END_OF_FILE_MARKS = "\x1a\x00"
 
 
-def read_text(path: Path, largest: int) -> str:
+class Text(NamedTuple):
+    content: str
+    # A notice, if the encoding was a guess. The reader passes it on where the guess can matter.
+    assumption: tuple[str, ...]
+
+
+def read_text(path: Path, largest: int) -> Text:
     """The file's text with \\n for line ends. Refuses all but regular files: a pipe could hang."""
     try:
         if not path.is_file():
@@ -23,28 +30,35 @@ def read_text(path: Path, largest: int) -> str:
             raise InputError(f"{path} {problem}; check the path")
         if path.stat().st_size > largest:
             raise InputError(f"{path} is larger than {largest / 1e6:g} MB; give a smaller file")
-        text = _decode(path.read_bytes()).rstrip(END_OF_FILE_MARKS)
+        text, guessed = _decode(path.read_bytes())
+        text = text.rstrip(END_OF_FILE_MARKS)
     except UnicodeError:
-        text = "\x00"
+        text, guessed = "\x00", False
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
     if "\x00" in text:
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
-    return (
-        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    notice = (
+        f"{path} is not in UTF-8 and was read as Windows-1252 (Western European), "
+        "which garbles other scripts; save it in UTF-8"
     )
+    return Text(text, (notice,) if guessed else ())
 
 
-def _decode(data: bytes) -> str:
+def _decode(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
-            return data.decode(encoding)
+            return data.decode(encoding), False
     # In UTF-16 without a mark, every other byte of digits and Latin letters is zero.
     for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
-            return data.decode(encoding)
+            return data.decode(encoding), False
     try:
-        return data.decode("utf-8")
+        return data.decode("utf-8"), False
     except UnicodeDecodeError:
-        # Legacy code pages agree on all that matters here: digits, signs and Latin letters.
-        return data.decode("cp1252", errors="replace")
+        # No code page can be told from its bytes, but all agree on digits, signs and a to z.
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True

@@ -64,7 +64,7 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) -> Sweep:
     written = read_source(source)  # Once: the file may be edited while the members run.
-    given, name, _ = written
+    given, name = written.document, written.name
     table = dict(apply_settings(given, settings).get("sweep", {}))
     if not table:
         raise InputError(
