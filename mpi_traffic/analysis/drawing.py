@@ -64,7 +64,10 @@ def draw_profiles(
         style = {"color": shade, "markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.6}
         axes.plot(data["x"], data[field], marker, label=plain(name), **style)
     axes.set(xlabel="x", ylabel=LABELS[field])
-    axes.margins(x=0)
+    # The whole road, also where it is empty and has no speed to draw.
+    places = np.concatenate([data["x"].values for _, data in [*particles, *models]])
+    if places.min() < places.max():
+        axes.set_xlim(places.min(), places.max())
     axes.locator_params(axis="x", nbins=5)
     axes.grid(alpha=0.25)
     if field == "density":

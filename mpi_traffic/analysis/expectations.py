@@ -1,9 +1,9 @@
-"""When particles are not expected to agree with a macroscopic model, and why."""
+"""When particles are not expected to agree with a macroscopic model, and why; and cautions."""
 
 import math
 
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
+from mpi_traffic.case.tables import Macro, as_dict
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 
@@ -15,11 +15,39 @@ LARGE_ETA_PER_ROAD = 0.02
 SMALL_LAMBDA = 0.1
 
 
+def cautions(case: Case) -> list[str]:
+    """Where a method, as the paper gives it, is known to mislead on this case."""
+    lines = [
+        f'{macro.name} uses scheme = "split", which does not conserve ρ(u + cρ): its shocks may '
+        'have the wrong speed and height, however fine the grid; compare with "muscl" or "exact"'
+        for macro in case.macro
+        if macro.scheme == "split"
+    ]
+    if case.particles and _meets_empty_road(case):
+        sampling = 'sampling = "cell" with ' if case.particles.sampling == "kinetic" else ""
+        lines.append(
+            "part of the road is empty, and a vehicle with nobody ahead keeps its speed, so a "
+            f'queue may never start, whatever ε; use {sampling}particles.empty_cells = "free"'
+        )
+    return lines
+
+
+def _meets_empty_road(case: Case) -> bool:
+    """Do vehicles that adapt to the density ahead start with cells that hold nobody to meet?"""
+    assert case.particles
+    if not case.rule.meets_density or as_dict(case.particles).get("empty_cells") == "free":
+        return False
+    slices = case.initial_slices(case.particle_grid)
+    return bool(slices.per_cell(slices.mass).min() < case.vehicle_mass)
+
+
 def remark(case: Case, macro: Macro, distance_over_noise: float) -> str | None:
     if reason := why_apart(case, macro):
         return f"not expected to agree: {reason}"
     if distance_over_noise <= AGREEMENT:
         return None
+    if _meets_empty_road(case):
+        return "well above the noise: vehicles with an empty road ahead have nobody to meet"
     if case.rule.meets_density:
         return "well above the noise: lower model.epsilon, and particles.dx too if V is steep"
     return "well above the noise: the limit needs ε and η small, and macro.dx fine enough"
