@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from mpi_traffic.case import unused
 from mpi_traffic.case.load import Source, load_case
 from mpi_traffic.io.reader import open_result
 from mpi_traffic.models.rules import custom
@@ -43,6 +44,8 @@ def simulate(
         if rule is not None:
             team.on_each(lambda: custom.check(rule))
             loaded = replace(loaded, user_rule=rule)
+        console = Console(team.leads, quiet)
+        console.notify(*unused.notices_of_run(loaded))
         with Alarm(team).listening() as alarm:
-            run_case(loaded, team, alarm, Console(team.leads, quiet), resume, overwrite)
+            run_case(loaded, team, alarm, console, resume, overwrite)
         return team.on_each(lambda: open_result(loaded.output.file))

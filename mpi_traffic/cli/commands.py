@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import document, values
+from mpi_traffic.case import document, unused, values
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.load import load_case
 from mpi_traffic.errors import InputError
@@ -33,6 +33,7 @@ def run(options: Namespace, team: Team) -> None:
         case, console = _load(options, team), Console(team.leads, options.quiet)
         from mpi_traffic.simulation.runner import run_case
 
+        console.notify(*unused.notices_of_run(case))
         report = run_case(case, team, alarm, console, options.resume, options.overwrite)
         if report is None:
             return
@@ -63,6 +64,7 @@ def check(options: Namespace, team: Team) -> None:
     from mpi_traffic.io.result import versions
     from mpi_traffic.simulation.plan import preflight
     from mpi_traffic.simulation.runner import describe_team
+    from mpi_traffic.studies.sweep.notices import notices_of_check
 
     lines = [describe_team(team), versions(team)]
     with contextlib.suppress(RuntimeError):  # There may be no home directory.
@@ -70,6 +72,7 @@ def check(options: Namespace, team: Team) -> None:
     if team.comm is None:
         lines.append(WITHOUT_MPI)
     if case:
+        team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
         lines += [*preflight(case, team).lines, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
 
@@ -83,6 +86,7 @@ def sweep(options: Namespace, team: Team) -> None:
             lambda: members.plan_sweep(options.case, _settings(options), options.output)
         )
         console, (part, parts) = Console(team.leads, options.quiet), options.part
+        console.notify(*plan.notices.lines)
         run_tasks(plan.tasks[part::parts], team, alarm, console, options.ranks_per_member)
         team.on_leader(lambda: report.report_if_finished(plan, console))
 

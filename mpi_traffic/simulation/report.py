@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from mpi_traffic.analysis.expectations import remark
+from mpi_traffic.analysis.expectations import cautions, remark
 from mpi_traffic.case.case import Case
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.parallel.launch import writes_to_terminal
@@ -32,9 +32,9 @@ class Console:
             self.end_progress()
             print("\n".join([*lines, ""]), end="", flush=True)  # One write: ranks may take turns.
 
-    def notify(self, line: str) -> None:
+    def notify(self, *lines: str) -> None:
         """For what the user should know even when asking for quiet."""
-        if self._leads:
+        for line in lines if self._leads else ():
             print(f"note: {line}", file=sys.stderr, flush=True)
 
     def progress(self, now: float, end: float) -> None:
@@ -90,6 +90,7 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         lines.append(f"  {macro.name:<{width}}  {figures}")
         if line := remark(case, macro, density / noise):
             lines.append(f"    {line}")
+    lines += [f"caution: {line}" for line in cautions(case)]
     if case.particles:
         lines.append(f"vehicles: {outcome.vehicles:,} of {case.particles.count:,}")
     if outcome.masses:

@@ -122,6 +122,12 @@ class Series(NamedTuple):
     fits: dict[str, PowerLaw]
 
 
+def _varies(figures: Reals) -> bool:
+    """A key may reach one model and not another. That is no order of zero."""
+    known = figures[np.isfinite(figures)]
+    return not np.allclose(known, known[:1], rtol=1e-9, atol=0)
+
+
 def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
     seeds = len(sweep.ensembles[0].tasks)
     for key in sweep.log_axes:
@@ -138,5 +144,6 @@ def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
             least = resolution(along["noise"], seeds)
             along["bias_below"] = np.where(along["bias"] > least, math.nan, least)
             along["bias"] = np.where(along["bias"] > least, along["bias"], math.nan)
-            fits = {name: statistics.fit_power_law(x, along[name]) for name in FITTED}
+            moved = [name for name in FITTED if _varies(along[name])]
+            fits = {name: statistics.fit_power_law(x, along[name]) for name in moved}
             yield Series(key, held, model, x, along, {n: fit for n, fit in fits.items() if fit})

@@ -4,7 +4,7 @@ import itertools
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.io import files
 from mpi_traffic.simulation.batch import Task
 from mpi_traffic.simulation.plan import make_plan
+from mpi_traffic.studies.sweep.notices import Notices, overridden
 
 NOT_SWEPT = {
     "particles.seed": "list the seeds under the key seeds",
@@ -36,6 +37,7 @@ class Sweep:
     folder: Path
     axes: dict[str, list[Any]]
     ensembles: list[Ensemble]
+    notices: Notices = field(default_factory=Notices)
 
     @property
     def tasks(self) -> list[Task]:
@@ -50,7 +52,9 @@ class Sweep:
         return [
             key
             for key, given in self.axes.items()
-            if len(given) > 1 and all(is_number(value) and value > 0 for value in given)
+            if key not in self.notices.idle_keys
+            and len(given) > 1
+            and all(is_number(value) and value > 0 for value in given)
         ]
 
 
@@ -105,7 +109,9 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
             for seed in _seed_settings(case, seeds)
         ]
         labels[stem] = label
+        sweep.notices.add(case)
         sweep.ensembles.append(Ensemble(place, label, tasks))
+    sweep.notices.overridden = overridden(case)
     return sweep
 
 

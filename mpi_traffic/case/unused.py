@@ -1,0 +1,138 @@
+"""Keys that a case gives and that nothing in it uses. They get a notice, never a refusal.
+
+A key that only some cases use needs a row in `USES`.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
+
+
+class Use(NamedTuple):
+    applies: Callable[[Case], object]
+    who: str  # completes "it is only for"
+
+
+def _particles(case: Case) -> bool:
+    return case.particles is not None
+
+
+def _rule_has(case: Case, parameter: str) -> bool:
+    return _particles(case) and case.rule.parameter == parameter
+
+
+def _rule_calls(case: Case, name: str) -> bool:
+    """Does the interaction name `physics.NAME`?"""
+    if not case.particles:
+        return False
+    interact = case.user_rule or case.rule.interact
+    return name in getattr(interact, "py_func", interact).__code__.co_names
+
+
+def _derived_pressures(case: Case) -> Iterator[ArzLaw]:
+    """The laws whose pressure follows from the model's keys, and is not given as a number."""
+    for macro in case.macro:
+        if isinstance(law := LAWS[macro.model], ArzLaw) and isinstance(macro.pressure, str):
+            yield law
+
+
+def _epsilon(case: Case) -> bool:
+    return _particles(case) or any(macro.pressure == "scaled" for macro in case.macro)
+
+
+def _lambda(case: Case) -> bool:
+    laws = _derived_pressures(case)
+    return _rule_has(case, "lambda") or any(law.slope_has_lambda for law in laws)
+
+
+def _speed_function(case: Case) -> bool:
+    laws = [law for macro in case.macro if isinstance(law := LAWS[macro.model], ScalarLaw)]
+    return (
+        case.state == "headway"
+        or (_particles(case) and case.rule.meets_density)
+        or _rule_calls(case, "V")
+        or any(re.search(r"\bv\b", f"{law.g} {law.speed}") for law in laws)
+    )
+
+
+def _kernel(case: Case) -> bool:
+    looks_ahead = any(LAWS[macro.model].looks_ahead for macro in case.macro)
+    return _particles(case) or looks_ahead or any(_derived_pressures(case))
+
+
+def _state(case: Case) -> bool:
+    """Does anything carry a speed or a headway of its own?"""
+    return _particles(case) or any(hasattr(LAWS[macro.model], "state") for macro in case.macro)
+
+
+def _breaks(case: Case) -> bool:
+    fields = {"density": True, case.state: _state(case), "spread": _particles(case)}
+    given = (getattr(case.initial, name) for name, used in fields.items() if used)
+    return not case.initial.breaks or any(isinstance(pieces, tuple) for pieces in given)
+
+
+def _measured(case: Case, column: str) -> bool:
+    needed = column == "density" or _state(case)
+    return needed and case.profile is not None and column in case.profile.columns
+
+
+PARTICLES = Use(_particles, "[particles]")
+KERNEL = Use(_kernel, 'particles, non-local models, and a pressure that is "paper" or "scaled"')
+STATE = Use(_state, "particles and second-order models")
+STATE_COLUMN = "such a column of initial.file, with particles or a second-order model"
+
+USES = {
+    "model.kind": PARTICLES,
+    "model.epsilon": Use(_epsilon, 'particles, and pressure = "scaled"'),
+    "model.a": Use(lambda case: _rule_has(case, "a"), "optimal-speed particles"),
+    "model.lambda": Use(
+        _lambda,
+        "follow-the-leader and headway particles, and the "
+        '"paper" or "scaled" pressure of arz and arz-nonlocal',
+    ),
+    "model.speed": Use(
+        _speed_function, "optimal-speed particles, headways, and first-order models with a V"
+    ),
+    "model.psi": Use(lambda case: _rule_calls(case, "psi"), "particles with the headway rule"),
+    "kernel.eta": KERNEL,
+    "kernel.shape": KERNEL,
+    "initial.breaks": Use(_breaks, "initial data that are in use and list a value per piece"),
+    "initial.speed": STATE,
+    "initial.headway": STATE,
+    "initial.spread": PARTICLES,
+    "initial.file": Use(
+        lambda case: _measured(case, "density") or _measured(case, case.state),
+        "columns that the case needs",
+    ),
+    "initial.density_scale": Use(
+        lambda case: _measured(case, "density"), "a density column of initial.file"
+    ),
+    "initial.speed_scale": Use(lambda case: _measured(case, "speed"), STATE_COLUMN),
+    "initial.headway_scale": Use(lambda case: _measured(case, "headway"), STATE_COLUMN),
+    "output.dx": Use(_particles, "particles; a macroscopic model is written on its macro.dx"),
+}
+
+
+def is_given(case: Case, key: str) -> bool:
+    table, _, name = key.partition(".")
+    return name in case.document.get(table, {})
+
+
+def unused_keys(case: Case) -> list[str]:
+    return [key for key, use in USES.items() if is_given(case, key) and not use.applies(case)]
+
+
+def notice(key: str) -> str:
+    return f"{key} has no effect in this case: it is only for {USES[key].who}"
+
+
+def notices_of_run(case: Case) -> list[str]:
+    """All that the user should hear before one run of a case."""
+    notices = [*case.notices, *map(notice, unused_keys(case))]
+    if swept := ", ".join(case.document.get("sweep", {})):
+        notices.append(f"[sweep] ({swept}) has no effect in a single run: use the sweep command")
+    return notices
