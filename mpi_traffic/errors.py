@@ -25,4 +25,5 @@ class StoppedEarly(TrafficError):
 
 
 def refusal(key: str, value: object, complaint: str) -> InputError:
+    key = key if len(key) <= _brief.maxstring else f"{key[: _brief.maxstring]}..."
     return InputError(f"{key} = {_brief.repr(value)} {complaint}")

@@ -3,12 +3,11 @@
 import contextlib
 import copy
 import re
-import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import limits, tables, values
+from mpi_traffic.case import limits, tables, toml, values
 from mpi_traffic.case.text import read_text
 from mpi_traffic.errors import InputError, refusal
 
@@ -45,7 +44,7 @@ def read_document(path: Path) -> tuple[Document, tuple[str, ...]]:
     text, assumption = read_text(path, limits.CASE_FILE_BYTES)
     with doubting(assumption):
         given = _parsed(text, path)
-        return normalised(given), () if _is_ascii(given) else assumption
+        return normalised(given), () if toml.is_ascii(given) else assumption
 
 
 @contextlib.contextmanager
@@ -63,23 +62,12 @@ def _parsed(text: str, path: Path) -> Document:
     complaint = ""
     for attempt in (text, text.translate(TYPOGRAPHY)):
         try:
-            return tomllib.loads(attempt)
-        except (ValueError, RecursionError) as error:
+            return toml.loads(attempt)
+        except ValueError as error:
             complaint = complaint or _with_its_line(str(error), text)
     raise InputError(
         f"{path} is not valid TOML: {complaint}; put text in quotes, and write numbers like 0.5"
     )
-
-
-def _is_ascii(document: Document) -> bool:
-    pending: list[Any] = [document]
-    while pending:
-        value = pending.pop()
-        if isinstance(value, str) and not value.isascii():
-            return False
-        if isinstance(value, dict | list):
-            pending += [*value, *value.values()] if isinstance(value, dict) else value
-    return True
 
 
 def _with_its_line(complaint: str, text: str) -> str:
@@ -134,8 +122,8 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     if not equals:
         raise InputError(f"--set {setting} has no value; write it like model.epsilon=1e-4")
     try:
-        return name.strip(), tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
+        return name.strip(), toml.loads(f"value = {text}")["value"]
+    except ValueError:
         return name.strip(), text
 
 
