@@ -1,4 +1,4 @@
-"""Equal cells on the periodic road."""
+"""Equal cells on the road."""
 
 import math
 from dataclasses import dataclass

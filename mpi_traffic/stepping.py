@@ -34,6 +34,16 @@ class Saved(NamedTuple):
     read: Callable[[str, Slab], None]
 
 
+class Tally(NamedTuple):
+    """For each cell of a solver's grid, the mass since t = 0 that has ..."""
+
+    came: Reals  # come in through its left face
+    went: Reals  # gone out through its right face
+    joined: Reals  # joined it from a ramp
+    turned_off: Reals  # left it by a ramp
+    stayed: Reals  # been in it, times how long
+
+
 class Solver(Protocol):
     """Every method is collective."""
 
@@ -48,11 +58,23 @@ class Solver(Protocol):
     def state(self) -> State: ...
 
 
+class Tallying(Solver, Protocol):
+    """A solver that can run on a road that `is_tallied`."""
+
+    def tally(self) -> Tally:
+        """For the whole road, on every rank."""
+
+
 def next_step(now: float, until: float, longest: float) -> tuple[float, float]:
     """(Δt, the time after it). Rounding in the sum of many steps does not add a tiny last one."""
     if until - now <= longest * (1 + 1e-6):
         return until - now, until
     return longest, now + longest
+
+
+def time_within(start: float, dt: float, part: float) -> float:
+    """start + part·Δt, but clear of the step's two ends: a formula may switch there."""
+    return start + dt * min(max(part, 1e-6), 1 - 1e-6)
 
 
 class Stopwatch:

@@ -8,8 +8,10 @@ from hypothesis import strategies as st
 
 from mpi_traffic import InputError
 from mpi_traffic.compiled import elementary
-from mpi_traffic.compiled.formulas import scalar_function
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.formulas.formula import parse_formula
+from mpi_traffic.formulas.jumps import is_stepwise, jumps
+from mpi_traffic.models.state import speed_at_headway
 
 PYTHON = {"sin": math.sin, "tanh": math.tanh, "abs": abs, "min": min, "pi": math.pi}
 FORMS = [f"({{0}} {sign} {{1}})" for sign in "+-*<>"]
@@ -75,8 +77,8 @@ def test_spellings_from_papers_and_other_languages(text):
 
 def test_compiled_formula_equals_the_interpreted_one():
     text = "where(x < 1, x**3 - sqrt(x), atan(-x)**2) + max(x, 1)**0.7 * exp(-x) / (0 < x <= 9)"
-    formula, points = parse_formula(text, ("x",)), np.linspace(0.1, 3, 30)
-    compiled = numba.njit(scalar_function(formula))
+    formula = parse_formula(text + " + (x - 2) % k + floor(x)", ("x",), {"k": 0.7})
+    compiled, points = Compiled(speed_at_headway, Physics(V=formula)), np.linspace(0.1, 3, 30)
     np.testing.assert_allclose([compiled(x) for x in points], formula.at(points), atol=1e-14)
 
 
@@ -96,3 +98,27 @@ def test_vectorisable_power_matches_the_c_library():
     with np.errstate(all="ignore"):
         expected = [np.power(a, b) for a, b in pairs]
     np.testing.assert_allclose([compiled(a, b) for a, b in pairs], expected, rtol=1e-13)
+
+
+def test_formulas_of_one_shape_share_their_machine_code_but_not_their_numbers():
+    texts = {"3*s**k + t": 2.0, "5*s**k + t": 0.5}
+    parts = [Physics(V=parse_formula(text, ("s", "t"), {"k": k})) for text, k in texts.items()]
+    first, second = (Compiled(speed_at_headway, part) for part in parts)
+    parts[0].set_time(100)
+    assert [first(4.0), second(4.0), first(4.0)] == pytest.approx([148, 10, 148])
+    assert first.dispatcher is second.dispatcher
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "stepwise"),
+    [
+        ("x*(t > 30)", [30], True),
+        ("t % 40 < 1e-9", [1e-9, 40, 40 + 1e-9, 80, 80 + 1e-9], True),
+        ("where(sin(t/10) > 0, t, 1)", [0, 10 * math.pi, 20 * math.pi, 30 * math.pi], False),
+        ("x < t", [], False),
+    ],
+)
+def test_the_jumps_of_a_formula_in_time(text, expected, stepwise):
+    formula = parse_formula(text, ("x", "t"))
+    np.testing.assert_allclose(jumps(formula, "t", 0, 100), expected, rtol=1e-13, atol=1e-20)
+    assert is_stepwise(formula, "t") == stepwise

@@ -16,8 +16,10 @@ import tomli_w
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import problems, tables
+from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.profile import Profile
+from mpi_traffic.case.units import Scales
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE, Grid
 from mpi_traffic.models.kernel import LookAhead
@@ -50,14 +52,22 @@ class Case:
     notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
     # Those of them that concern the text of the case, and so outlast a change of its keys.
     text_notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    units: tables.Units | None = None
+    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+    upstream: tables.End | None = None
+    downstream: tables.End | None = None
+    ramp: tuple[tables.Ramp, ...] = ()
+    scales: Scales = field(default=Scales(), compare=False, repr=False)
 
     def to_dict(self) -> Document:
         """Every key with its value, as `load_case` takes them."""
         document: Document = {"macro": [tables.as_dict(macro) for macro in self.macro]}
-        for name in tables.TABLES:
-            if name != "macro" and getattr(self, name):
+        for name in filter(lambda name: getattr(self, name), tables.TABLES):
+            if name in tables.REPEATED:
+                document[name] = [tables.as_dict(entry) for entry in getattr(self, name)]
+            else:
                 document[name] = tables.as_dict(getattr(self, name))
-        return document
+        return document | ({"parameters": dict(self.parameters)} if self.parameters else {})
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
@@ -69,6 +79,7 @@ class Case:
         del document["time"], document["checkpoint"], document["output"]["file"]
         keys = {"macro": [macro.name for macro in self.macro]}
         document |= {f"macro.{macro['name']}": macro for macro in document.pop("macro")}
+        document |= {f"ramp.{k}": ramp for k, ramp in enumerate(document.pop("ramp", []))}
         for name, table in document.items():
             keys |= {f"{name}.{key}": value for key, value in table.items()}
         extras = {
@@ -104,6 +115,25 @@ class Case:
         states = {getattr(LAWS[macro.model], "state", None) for macro in self.macro}
         return "headway" if "headway" in states or self.initial.headway is not None else "speed"
 
+    @property
+    def follows_speed_law(self) -> bool:
+        """Do the particles take their speed from V(ρ)?"""
+        return bool(self.model.kind) and self.rule.meets_density
+
+    @property
+    def has_speed_law(self) -> bool:
+        """May V(ρ) stand in for a speed that is not given?"""
+        chosen = self.state == "speed" and "speed" in self.document.get("model", {})
+        return chosen or self.follows_speed_law or not self.needs_state
+
+    @property
+    def needs_state(self) -> bool:
+        return bool(self.particles) or any(hasattr(LAWS[m.model], "state") for m in self.macro)
+
+    @property
+    def arithmetic(self) -> Arithmetic:
+        return Arithmetic(self.parameters, self.scales)
+
     # Short ways to what `problems.py` derives
 
     @cached_property
@@ -128,7 +158,7 @@ class Case:
     def pressure_slope(self, macro: tables.Macro) -> float:
         return problems.pressure_slope(self, macro)
 
-    # The road
+    # The road. Lengths are the case's; densities, speeds and masses are the solvers'.
 
     def grid(self, dx: float | None) -> Grid:
         return Grid.covering(self.road.start, self.road.end, dx or math.inf)
@@ -153,10 +183,9 @@ class Case:
     def mass(self) -> float:
         return float(self.initial_data.mass.sum())
 
-    @property
+    @cached_property
     def vehicle_mass(self) -> float:
-        assert self.particles
-        return self.mass / self.particles.count
+        return problems.vehicle_mass(self)
 
     def output_times(self, after: float = -1.0) -> Reals:
         """Multiples of output.every, and the end. Rounded, so that 3 × 0.1 is the 0.3 of a user."""

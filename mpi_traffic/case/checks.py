@@ -5,16 +5,16 @@ import itertools
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import limits, tables
+from mpi_traffic.case import limits, ranges, road_checks, tables
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.initial import is_piecewise_constant
+from mpi_traffic.case.ranges import ROUND_OFF, require_within
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 
-ROUND_OFF = 1e-12
 SAMPLES = 4097
 
 
@@ -22,9 +22,12 @@ def check(case: Case) -> None:
     if not case.particles and not case.macro:
         raise InputError("the case has nothing to solve; add [particles] or a [[macro]] table")
     _check_sizes(case)
+    road_checks.check_keys(case)
     _check_initial_keys(case)
     _check_initial_values(case)
     _check_model(case)
+    _check_traffic(case)
+    road_checks.check_models(case)
     if case.kernel.eta:
         _check_kernel(case)
     if case.particles:
@@ -67,7 +70,7 @@ def _check_initial_keys(case: Case) -> None:
         if key in initial:
             remedy = f"give initial.{key.replace(other, case.state)} instead"
             raise refusal(f"initial.{key}", initial[key], f"is not used by this model; {remedy}")
-    needs_state = case.particles or any(hasattr(LAWS[macro.model], "state") for macro in case.macro)
+    needs_state = not case.has_speed_law and (initial.get("density") != 0 or case.ramp)
     for key in ("density", case.state):
         if key in initial and key in measured:
             raise refusal(f"initial.{key}", initial[key], "is also in initial.file; keep one")
@@ -92,46 +95,57 @@ def _check_initial_keys(case: Case) -> None:
 
 def _check_initial_values(case: Case) -> None:
     data, state = case.initial_data, case.state
-    x, top = 0.5 * (data.edges[:-1] + data.edges[1:]), 1.0 if state == "speed" else np.inf
+    place, unit = {"x": data.centres}, case.scales.of(state)
+    top = unit if state == "speed" else np.inf
     for key, field, highest in (
-        ("density", data.density, np.inf),
-        (state, data.state, top),
-        ("spread", data.spread, np.inf),
+        ("density", data.density * case.scales.density, np.inf),
+        (state, data.state * unit, top),
+        ("spread", data.spread * unit, np.inf),
     ):
-        _require_within(f"initial.{key}", getattr(case.initial, key), field, highest, "x", x)
+        require_within(f"initial.{key}", getattr(case.initial, key), field, highest, place)
     for sign in (-1, 1):
-        reached = np.where(data.density > 0, data.state + sign * data.spread, 0)
-        _require_within(
-            "initial.spread", case.initial.spread, reached, top, "x", x, f"a {state} of "
-        )
-    if not case.mass > 1e-100:
+        reached = np.where(data.density > 0, data.state + sign * data.spread, 0) * unit
+        require_within("initial.spread", case.initial.spread, reached, top, place, f"a {state} of ")
+
+
+def _check_traffic(case: Case) -> None:
+    road, times = case.solved_road, case.solved_road.sample_times
+    if case.mass > 1e-100 or (road.upstream and road.upstream.highest_density(times) > 1e-100):
+        return
+    if not any(ramp.flow.at(0, times).max() > 1e-100 for ramp in road.on_ramps):
         given = case.initial.density if case.initial.file is None else case.initial.file
-        raise refusal("initial.density", given, "leaves the road empty; make it positive somewhere")
+        remedy = "make it positive somewhere" + (", or let traffic in" if road.is_open else "")
+        raise refusal("initial.density", given, f"leaves the road empty; {remedy}")
 
 
 def _check_model(case: Case) -> None:
-    model = case.model
+    model, points = case.model, _expected_range(case)
     if model.psi and case.state != "headway":
         raise refusal("model.psi", model.psi, "is only used by the headway model; remove it")
-    points = _expected_range(case)
-    (variable,) = case.speed_formula.variables
-    speeds, scale = case.speed_formula.at(points), "headway" if variable == "s" else "density"
     try:
-        _require_within("model.speed", model.speed, speeds, 1, variable, points)
+        if case.state == "headway":
+            speeds = case.speed_formula.at(points)
+            require_within("model.speed", model.speed, speeds, 1, {"s": points})
+        if (breach := ranges.first_breach(case)) and breach.time <= 1e-9 * case.time.end:
+            raise breach.error
     except InputError as error:
+        scale = "headway" if case.state == "headway" else "density"
+        scalable = case.profile and str(error).startswith("model.speed")
         raise InputError(
-            f"{error}, or raise initial.{scale}_scale" if case.profile else error
+            f"{error}, or raise initial.{scale}_scale" if scalable else error
         ) from None
     psi = case.state_functions.get("psi")
     if isinstance(psi, Formula) and model.lam:
-        _require_within("model.psi", model.psi, psi.at(points, model.lam), np.inf, "s", points)
+        require_within("model.psi", model.psi, psi.at(points, model.lam), np.inf, {"s": points})
 
 
 def _expected_range(case: Case) -> Reals:
-    """From 0 to the largest initial density or headway: where V and Ψ must be in range."""
+    """From 0 to the largest given density or headway: where V, Ψ and g must be in range."""
     data = case.initial_data
-    top = (data.state + data.spread).max() if case.state == "headway" else data.density.max()
-    return np.linspace(0, top, SAMPLES)
+    if case.state == "headway":
+        return np.linspace(0, (data.state + data.spread).max(), SAMPLES)
+    top = ranges.highest_given_density(case) / case.scales.density
+    return np.linspace(0, top or case.solved_road.densest, SAMPLES)
 
 
 def _check_kernel(case: Case) -> None:
@@ -139,7 +153,7 @@ def _check_kernel(case: Case) -> None:
     if kernel.eta > length:
         raise refusal("kernel.eta", kernel.eta, f"exceeds the road; make it at most {length:g}")
     y = kernel.samples
-    _require_within("kernel.shape", case.kernel.shape, kernel.at(y), np.inf, "y", y)
+    require_within("kernel.shape", case.kernel.shape, kernel.at(y), np.inf, {"y": y})
     if not (kernel.highest > 0 and kernel.first_moment > 0):
         complaint = "is zero all over [0, eta]; make it positive somewhere"
         raise refusal("kernel.shape", case.kernel.shape, complaint)
@@ -179,9 +193,9 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
     points = _expected_range(case)
     if isinstance(law, ScalarLaw):
         flux, _ = case.scalar_formulas(macro)
-        g = flux.at(points)
+        g = flux.at(points, case.road.start, 0) * case.scales.density
         key, given = ("macro.g", macro.g) if "g" in law.options else ("macro.model", macro.model)
-        _require_within(key, given, g, np.inf, "rho", points, "a flux g of ")
+        require_within(key, given, g, np.inf, {"rho": points * case.scales.density}, "a flux g of ")
         if g[0] > 0:
             raise refusal(key, given, "moves vehicles on an empty road; make g(0) = 0")
         # An unbounded slope keeps growing as the points are refined.
@@ -193,14 +207,3 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
     if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
         complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
         raise refusal("model.speed", case.model.speed, complaint)
-
-
-def _require_within(
-    key: str, given: object, found: Reals, top: float, variable: str, points: Reals, what: str = ""
-) -> None:
-    wrong = ~(np.isfinite(found) & (found >= -ROUND_OFF) & (found <= min(top + ROUND_OFF, 1e100)))
-    if wrong.any():
-        at = int(np.argmax(np.where(wrong, np.abs(np.nan_to_num(found)), -1)))
-        allowed = "finite and not negative" if top == np.inf else f"within [0, {top:g}]"
-        complaint = f"gives {what}{found[at]:g} at {variable} = {points[at]:g}; keep it {allowed}"
-        raise refusal(key, list(given) if isinstance(given, tuple) else given, complaint)

@@ -18,6 +18,8 @@ def with_defaults(case: Case) -> Case:
     length = case.road.length
     headway = case.state == "headway"
     shape = case.kernel.shape.lower()
+    if case.upstream and case.initial.density is None and case.initial.file is None:
+        case = replace(case, initial=replace(case.initial, density=0.0))
     case = replace(
         case,
         model=replace(
@@ -46,7 +48,7 @@ def _macro(macro: tables.Macro, case: Case, length: float) -> tables.Macro:
     options = dict(LAWS[macro.model].options)
     if "pressure" in options:
         kinetic = case.particles and case.particles.sampling == "kinetic"
-        options["pressure"] = "scaled" if kinetic else "paper"
+        options["pressure"] = "scaled" if kinetic or case.units else "paper"
     for name, value in tables.as_dict(macro).items():
         if name not in ("model", "name", "dx", "scheme", *options):
             raise refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")

@@ -77,14 +77,14 @@ def _with_its_line(complaint: str, text: str) -> str:
 
 
 def normalised(given: Mapping[str, Any]) -> Document:
-    """A copy with keys in lower case, `macro` a list of tables, and sweep keys dotted."""
+    """A copy with keys in lower case, repeated tables as lists, and sweep keys dotted."""
     document = _lower_keys(given, "")
     for name, table in document.items():
-        if name not in (*tables.TABLES, "sweep"):
-            raise tables.unknown_key(name, name, table, {**tables.TABLES, "sweep": None})
-        if name == "macro":
+        if name not in tables.NAMES:
+            raise tables.unknown_key(name, name, table, dict.fromkeys(tables.NAMES))
+        if name in tables.REPEATED:
             entries = values.as_list(table)
-            document[name] = [_lower_keys(entry, "macro.") for entry in entries]
+            document[name] = [_lower_keys(entry, f"{name}.") for entry in entries]
         else:
             document[name] = _lower_keys(table, f"{name}.")
     if "sweep" in document:
@@ -136,26 +136,28 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
             document.pop(table, None)
             document |= {} if value is None else normalised({table: value})
             continue
-        if table not in (*tables.TABLES, "sweep"):
-            remedy = values.suggestion(table, tables.TABLES)
+        if table not in tables.NAMES:
+            remedy = values.suggestion(table, tables.NAMES)
             raise refusal(dotted, value, f"is not in a known table; {remedy}")
-        targets = [] if table == "macro" else [document.setdefault(table, {})]
-        if table == "macro":
+        if table in tables.REPEATED:
             which, _, name = name.rpartition(".")
-            targets = _macro_entries(document, which, dotted, value)
+            targets = _entries(document, table, which, dotted, value)
+        else:
+            targets = [document.setdefault(table, {})]
         for target in targets:
             target.pop(name, None)
             target.update({} if value is None else {name: value})
     return document
 
 
-def _macro_entries(document: Document, which: str, dotted: str, value: Any) -> list[Document]:
+def _entries(document: Document, table: str, which: str, dotted: str, value: Any) -> list[Document]:
     entries = [
         entry
-        for index, entry in enumerate(document.get("macro", []))
+        for index, entry in enumerate(document.get(table, []))
         if which in ("", str(index), str(entry.get("name", entry.get("model"))).lower())
     ]
     if not entries:
-        remedy = "use macro.KEY for all of them, or macro.NAME.KEY for one"
-        raise refusal(dotted, value, f"matches no [[macro]] table; {remedy}")
+        one = "macro.NAME.KEY for one" if table == "macro" else f"{table}.0.KEY for the first"
+        remedy = f"use {table}.KEY for all of them, or {one}"
+        raise refusal(dotted, value, f"matches no [[{table}]] table; {remedy}")
     return entries

@@ -4,10 +4,11 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import values
+from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.tables import Initial
-from mpi_traffic.formulas.formula import parse_formula
 from mpi_traffic.grid import Grid
+from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.road import Slices
 
 # Data that vary within a piece are sampled on at least this many slices of the road.
@@ -20,10 +21,15 @@ def is_piecewise_constant(initial: Initial) -> bool:
     return initial.file is None and not any(formulas)
 
 
-def slice_road(initial: Initial, profile: Profile | None, state: str, grid: Grid) -> Slices:
+def slice_road(
+    initial: Initial, profile: Profile | None, driver: Driver, arithmetic: Arithmetic, grid: Grid
+) -> Slices:
+    """In the solvers' units. Where no speed is given, it is the one that V gives."""
     length = grid.end - grid.start
     cuts = [grid.edges, np.array(initial.breaks)]
-    if not is_piecewise_constant(initial):
+    measured = profile.columns if profile else {}
+    by_law = driver.state == "speed" and initial.speed is None and "speed" not in measured
+    if not is_piecewise_constant(initial) or (by_law and driver.V.uses("x")):
         cuts.append(Grid(grid.start, grid.end, FINE_SLICES).edges)
     if profile:
         cuts.append(grid.start + length * profile.columns["x"][1:-1])
@@ -32,22 +38,28 @@ def slice_road(initial: Initial, profile: Profile | None, state: str, grid: Grid
     edges = edges[np.diff(edges, prepend=-np.inf) > 1e-13 * length]
     x = 0.5 * (edges[:-1] + edges[1:])
 
-    def field(name: str) -> Reals:
-        if profile and name in profile.columns:
-            return np.interp((x - grid.start) / length, profile.columns["x"], profile.columns[name])
-        return _evaluate(name, getattr(initial, name) or 0.0, initial.breaks, x)
+    def field(name: str, quantity: str) -> Reals:
+        if name in measured:
+            return np.interp((x - grid.start) / length, measured["x"], measured[name])
+        found = _evaluate(name, getattr(initial, name) or 0.0, initial.breaks, arithmetic, x)
+        return found / arithmetic.scales.of(quantity)
 
     cell = np.minimum(((x - grid.start) / grid.dx).astype(np.int64), grid.cells - 1)
-    return Slices(edges, cell, field("density"), field(state), field("spread"))
+    density = field("density", "density")
+    state = (
+        np.nan_to_num(driver.V.at(density, x, 0)) if by_law else field(driver.state, driver.state)
+    )
+    return Slices(edges, cell, density, state, field("spread", driver.state))
 
 
-def _evaluate(name: str, given: object, breaks: tuple[float, ...], x: Reals) -> Reals:
+def _evaluate(
+    name: str, given: object, breaks: tuple[float, ...], arithmetic: Arithmetic, x: Reals
+) -> Reals:
     pieces = values.as_list(given)
     bounds = [0, *np.searchsorted(x, breaks), len(x)] if len(pieces) > 1 else [0, len(x)]
     result = np.empty_like(x)
     for piece, first, stop in zip(pieces, bounds, bounds[1:], strict=False):
         if isinstance(piece, str):
-            formula = values.read(f"initial.{name}", piece, lambda t: parse_formula(t, ("x",)))
-            piece = formula.at(x[first:stop])
+            piece = arithmetic.read(f"initial.{name}", piece, ("x",)).at(x[first:stop])
         result[first:stop] = piece
     return result

@@ -6,11 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mpi_traffic.case import checks, document, limits, tables, values
+from mpi_traffic.case import checks, document, tables, values
+from mpi_traffic.case.arithmetic import read_parameters
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.defaults import with_defaults
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.profile import read_profile
+from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
 from mpi_traffic.models.rules import RULES
 
@@ -74,16 +76,26 @@ def _macro_tables(given: Document) -> list[Document]:
 
 
 def _build(given: Document, name: str, directory: Path) -> Case:
-    parts: dict[str, Any] = {"particles": None}
+    parts: dict[str, Any] = dict.fromkeys(tables.OPTIONAL)
     for table, kind in tables.TABLES.items():
-        if table != "macro" and (table in given or table != "particles"):
+        if table in tables.REPEATED:
+            entries = _macro_tables(given) if table == "macro" else given.get(table, [])
+            if len(entries) > (most := tables.REPEATED[table]):
+                raise InputError(f"{table} has {len(entries)} tables; keep at most {most}")
+            parts[table] = tuple(tables.read_table(kind, entry, table) for entry in entries)
+        elif table in given or table not in tables.OPTIONAL:
             parts[table] = tables.read_table(kind, given.get(table, {}), table)
-    entries = _macro_tables(given)
-    if len(entries) > limits.MACRO_MODELS:
-        raise InputError(f"macro has {len(entries)} tables; keep at most {limits.MACRO_MODELS}")
-    macro = tuple(tables.read_table(tables.Macro, entry, "macro") for entry in entries)
     checks.check_road(parts["road"])
-    case = Case(name=name, macro=macro, document=given, directory=directory, **parts)
+    parts["units"], scales = read_units(parts["units"], parts["model"].top_speed)
+    parameters = read_parameters(given.get("parameters", {}))
+    case = Case(
+        name=name,
+        document=given,
+        directory=directory,
+        parameters=parameters,
+        scales=scales,
+        **parts,
+    )
     case = _with_profile(with_defaults(case))
     checks.check(case)
     return case
@@ -96,7 +108,10 @@ def _with_profile(case: Case) -> Case:
     # The later places serve a name given with --set, and a copy of the bundled example.
     places = [folder / initial.file for folder in (case.directory, Path.cwd(), document.BUNDLED)]
     path = next(filter(os.path.exists, places), places[0])
-    scales = {name: getattr(initial, f"{name}_scale") or 1.0 for name in ("density", case.state)}
+    scales = {
+        name: (getattr(initial, f"{name}_scale") or 1.0) * case.scales.of(name)
+        for name in ("density", case.state)
+    }
     try:
         profile = read_profile(path, scales)
     except InputError as error:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from mpi_traffic.case import tables, values
-from mpi_traffic.case.initial import slice_road
+from mpi_traffic.case import tables
+from mpi_traffic.case.road import build_road
 from mpi_traffic.formulas.formula import Formula, parse_formula
 from mpi_traffic.models.kernel import SHAPES, LookAhead
 from mpi_traffic.models.laws import LAWS
@@ -20,6 +19,8 @@ from mpi_traffic.problem.road import Road
 if TYPE_CHECKING:
     from mpi_traffic.case.case import Case
 
+SPEED_VARIABLES = ("rho", "x", "t")
+
 
 def particle_problem(case: Case) -> ParticleProblem:
     assert case.particles
@@ -28,12 +29,13 @@ def particle_problem(case: Case) -> ParticleProblem:
         grid=case.particle_grid,
         driver=driver(case),
         meetings=meetings(case),
-        count=case.particles.count,
+        count=round(case.mass / case.vehicle_mass),
         vehicle_mass=case.vehicle_mass,
         seed=case.particles.seed,
         kinetic=case.particles.sampling == "kinetic",
         stratified=case.particles.placement == "stratified",
-        longest_step=case.particles.dt,
+        empty_cells_free=case.particles.empty_cells == "free",
+        longest_step=case.particles.dt and case.particles.dt / case.scales.time,
         output_grid=case.output_grid,
         speed_bins=case.output.speed_bins or 0,
     )
@@ -49,44 +51,58 @@ def macro_problem(case: Case, macro: tables.Macro) -> MacroProblem:
 
 
 def road(case: Case) -> Road:
-    initial_on = functools.partial(slice_road, case.initial, case.profile, case.state)
-    return Road(case.road.start, case.road.end, initial_on)
+    return build_road(case, driver(case))
+
+
+def vehicle_mass(case: Case) -> float:
+    """M/N. M is the initial mass, or more if a road full of the entering traffic holds more."""
+    assert case.particles
+    road, mass = case.solved_road, case.mass
+    if road.upstream:
+        mass = max(mass, road.length * road.upstream.highest_density(road.sample_times))
+    if not mass > 0:  # Only ramps bring traffic: the least that a road with their flow holds.
+        mass = road.length * max(r.flow.at(0, road.sample_times).max() for r in road.on_ramps)
+    return mass / case.particles.count
 
 
 def meetings(case: Case) -> Meetings:
     rule = replace(case.rule, interact=case.user_rule or case.rule.interact)
     epsilon = tables.given(case.model.epsilon, "model.epsilon", "the particles need")
-    return Meetings(rule, case.parameter, epsilon, case.look_ahead)
+    return Meetings(rule, case.parameter, epsilon / case.scales.time, case.look_ahead)
 
 
 def speed_formula(case: Case) -> Formula:
     """V as it was given."""
-    variable = "s" if case.state == "headway" else "rho"
-    return _formula("model.speed", case.model.speed, (variable,))
+    variables = ("s",) if case.state == "headway" else SPEED_VARIABLES
+    return case.arithmetic.read("model.speed", case.model.speed, variables)
 
 
 def driver(case: Case) -> Driver:
-    psi = _formula("model.psi", case.model.psi, ("s", "lam")) if case.state == "headway" else None
-    return Driver(case.state, case.speed_formula.clipped(), psi)
+    speed = case.arithmetic.dimensionless(case.speed_formula, "speed").clipped()
+    if case.state == "speed":
+        return Driver("speed", speed)
+    return Driver("headway", speed, case.arithmetic.read("model.psi", case.model.psi, ("s", "lam")))
 
 
 def look_ahead(case: Case) -> LookAhead:
     eta = tables.given(case.kernel.eta, "kernel.eta", "this case needs")
     text = SHAPES.get(case.kernel.shape, case.kernel.shape)
-    return LookAhead(_formula("kernel.shape", text, ("y", "eta")), eta)
+    return LookAhead(case.arithmetic.read("kernel.shape", text, ("y", "eta")), eta)
 
 
 def scalar_formulas(case: Case, macro: tables.Macro) -> tuple[Formula, Formula]:
-    """g and V of a first-order model, in rho."""
+    """g and V of a first-order model, in rho, x and t."""
     law = LAWS[macro.model]
     assert isinstance(law, ScalarLaw)
     numbers = {name: getattr(macro, name) for name in law.options if name != "g"}
-    meanings = {"v": case.speed_formula.clipped(), **numbers}
+    meanings = {"v": driver(case).V, **numbers}
     g, speed = (
-        parse_formula(text, ("rho", *meanings)).substitute(**meanings)
+        parse_formula(text, (*SPEED_VARIABLES, *meanings)).substitute(**meanings)
         for text in (law.g, law.speed)
     )
-    return _formula("macro.g", macro.g, ("rho",)) if macro.g else g, speed
+    if macro.g:
+        g = replace(g, tree=case.arithmetic.solved("macro.g", macro.g, ("rho",), "density").tree)
+    return g, speed
 
 
 def pressure_slope(case: Case, macro: tables.Macro) -> float:
@@ -94,15 +110,11 @@ def pressure_slope(case: Case, macro: tables.Macro) -> float:
     law = LAWS[macro.model]
     assert isinstance(law, ArzLaw)
     if isinstance(macro.pressure, float):
-        return macro.pressure
+        return macro.pressure * case.scales.density / case.scales.speed
     user = f'{macro.model} with pressure = "{macro.pressure}" needs'
     slope = case.look_ahead.first_moment / 2
     if law.slope_has_lambda:
         slope *= tables.given(case.model.lam, "model.lambda", user)
     if macro.pressure == "scaled":
-        slope /= tables.given(case.model.epsilon, "model.epsilon", user)
+        slope /= tables.given(case.model.epsilon, "model.epsilon", user) / case.scales.time
     return slope
-
-
-def _formula(key: str, text: str | None, variables: tuple[str, ...]) -> Formula:
-    return values.read(key, text, lambda text: parse_formula(text, variables))

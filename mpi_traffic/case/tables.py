@@ -21,6 +21,29 @@ def key(reader: Callable[[Any], Any], default: Any = MISSING, name: str | None =
     return dataclasses.field(default=default, metadata={"reader": reader, "name": name})
 
 
+def extra_key(reader: Callable[[Any], Any], default: Any) -> Any:
+    """A key that is not written out while it has its default, so older checkpoints still match."""
+    return dataclasses.field(
+        default=default, metadata={"reader": reader, "name": None, "extra": True}
+    )
+
+
+def number_or_formula(value: Any) -> float | str:
+    given = values.pieces(value)
+    if isinstance(given, tuple):
+        raise InputError("is a list; give one number or one formula")
+    return given
+
+
+@dataclass(frozen=True)
+class Units:
+    length: str = key(values.name)
+    time: str = key(values.name)
+    speed: str = key(values.name, "")
+    density: str = key(values.name, "")
+    flow: str = key(values.name, "")
+
+
 @dataclass(frozen=True)
 class Model:
     kind: str | None = key(values.choice(RULES), None)
@@ -29,6 +52,7 @@ class Model:
     lam: float | None = key(values.positive, None, name="lambda")
     speed: str | None = key(values.formula_text, None)
     psi: str | None = key(values.formula_text, None)
+    top_speed: float | None = key(values.positive, None)
 
 
 @dataclass(frozen=True)
@@ -41,6 +65,7 @@ class Kernel:
 class Road:
     start: float = key(values.number, -1.0)
     end: float = key(values.number, 1.0)
+    ends: str = extra_key(values.choice(("periodic", "open")), "periodic")
 
     @property
     def length(self) -> float:
@@ -61,6 +86,23 @@ class Initial:
 
 
 @dataclass(frozen=True)
+class End:
+    density: float | str | None = key(number_or_formula, None)
+    flow: float | str | None = key(number_or_formula, None)
+    speed: float | str | None = key(number_or_formula, None)
+    headway: float | str | None = key(number_or_formula, None)
+    spread: float | str = key(number_or_formula, 0.0)
+
+
+@dataclass(frozen=True)
+class Ramp:
+    start: float = key(values.number)
+    end: float = key(values.number)
+    flow: float | str | None = key(number_or_formula, None)
+    share: float | None = key(values.number, None)
+
+
+@dataclass(frozen=True)
 class Particles:
     count: int = key(values.whole(1, limits.VEHICLES))
     sampling: str = key(values.choice(("cell", "kinetic")), "cell")
@@ -68,6 +110,7 @@ class Particles:
     seed: int = key(values.whole(0, limits.SEED), 1)
     dt: float | None = key(values.positive, None)
     placement: str = key(values.choice(("random", "stratified")), "random")
+    empty_cells: str = extra_key(values.choice(("ignored", "free")), "ignored")
 
 
 @dataclass(frozen=True)
@@ -93,6 +136,7 @@ class Output:
     dx: float | None = key(values.positive, None)
     every: float | None = key(values.positive, None)
     speed_bins: int | None = key(values.whole(1, limits.SPEED_BINS), None)
+    detectors: tuple[float, ...] = extra_key(values.number_list, ())
 
 
 @dataclass(frozen=True)
@@ -103,16 +147,26 @@ class Checkpoint:
 
 
 TABLES: dict[str, type] = {
+    "units": Units,
     "model": Model,
     "kernel": Kernel,
     "road": Road,
     "initial": Initial,
+    "upstream": End,
+    "downstream": End,
+    "ramp": Ramp,
     "particles": Particles,
     "macro": Macro,
     "time": Time,
     "output": Output,
     "checkpoint": Checkpoint,
 }
+ENDS = ("upstream", "downstream")
+OPTIONAL = ("units", *ENDS, "particles")
+REPEATED = {"macro": limits.MACRO_MODELS, "ramp": limits.RAMPS}  # with how many there may be
+# Tables whose keys are the user's own.
+FREE = ("parameters", "sweep")
+NAMES = (*TABLES, *FREE)
 
 
 def keys_of(table: Any) -> dict[str, dataclasses.Field]:
@@ -140,8 +194,12 @@ def read_table(kind: type[Table], given: Mapping[str, Any], label: str) -> Table
 
 def as_dict(table: Any) -> dict[str, Any]:
     """The keys that have a value, by their names in a case file."""
-    pairs = ((name, getattr(table, field.name)) for name, field in keys_of(table).items())
-    return {name: value for name, value in pairs if value is not None}
+    found = {}
+    for name, field in keys_of(table).items():
+        value = getattr(table, field.name)
+        if value is not None and not (field.metadata.get("extra") and value == field.default):
+            found[name] = value
+    return found
 
 
 def missing(name: str, reason: str = "") -> InputError:

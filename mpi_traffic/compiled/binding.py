@@ -11,9 +11,10 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
-from mpi_traffic.compiled import cache, physics
-from mpi_traffic.compiled.formulas import scalar_function
+from mpi_traffic.compiled import cache, numbers, physics
+from mpi_traffic.compiled.formulas import function_from, source_of
 from mpi_traffic.compiled.jit import OPTIONS, inline
 from mpi_traffic.formulas.formula import Formula
 
@@ -24,17 +25,26 @@ class Physics:
     def __init__(self, **parts: Formula | Callable[..., Any] | bool) -> None:
         if unknown := parts.keys() - physics.__annotations__:
             raise TypeError(f"declare {', '.join(sorted(unknown))} in compiled/physics.py")
-        self.parts = parts
+        table = [0.0]  # numbers.TIME
+        self._parts = {
+            name: source_of(part, table) if isinstance(part, Formula) else part
+            for name, part in sorted(parts.items())
+        }
+        self.numbers = np.array(table)
         # Code from outside the package can change unseen, so it is never cached on disk.
-        self.cacheable = all(_is_ours(part) for part in parts.values())
-        self.identity = repr([(name, _describe(part)) for name, part in sorted(parts.items())])
+        self.cacheable = all(_is_ours(part) for part in self._parts.values())
+        self.identity = repr([(name, _describe(part)) for name, part in self._parts.items()])
+
+    def set_time(self, time: float) -> None:
+        """What t stands for in the formulas, from the next call on."""
+        self.numbers[numbers.TIME] = time
 
     def bind(self, function: Callable[..., Any], tag: str) -> FunctionType:
         """A copy of `function` in which `physics` means these parts."""
         namespace = ModuleType("physics")
-        for name, part in self.parts.items():
-            if isinstance(part, Formula):
-                part = scalar_function(part)
+        for name, part in self._parts.items():
+            if isinstance(part, str):
+                part = function_from(part)
             if callable(part):
                 part = inline(_copy(part, namespace, tag))
             setattr(namespace, name, part)
@@ -50,8 +60,6 @@ def _is_ours(part: object) -> bool:
 
 
 def _describe(part: object) -> str:
-    if isinstance(part, Formula):
-        return f"{part.variables}: {part.canonical}"
     if callable(part):
         return f"{_plain(part).__module__}.{_plain(part).__qualname__}"
     return repr(part)
@@ -94,12 +102,15 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], parts: Physics | None = None) -> None:
         self._function = function
         self._physics = parts or Physics()
+        self._table = numbers.TABLE[: len(self._physics.numbers)]
         self.dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.dispatcher is None:
             self.dispatcher = self._load(tuple(numba.typeof(value) for value in arguments))
-        return self.dispatcher(*arguments)
+        with numbers.LOCK:
+            self._table[:] = self._physics.numbers
+            return self.dispatcher(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Any:
         identity = f"{_describe(self._function)} {signature} {self._physics.identity}"

@@ -112,6 +112,11 @@ def cosh(x: float) -> float:
 
 
 @inline
+def remainder(x: float, period: float) -> float:
+    return x - period * np.floor(x / period)
+
+
+@inline
 def where(condition: float, if_true: float, if_false: float) -> float:
     return if_true if condition != 0.0 else if_false
 

@@ -6,25 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from mpi_traffic.compiled import elementary
-from mpi_traffic.formulas.formula import Formula, Node
+from mpi_traffic.compiled import elementary, numbers
+from mpi_traffic.formulas.formula import PARAMETER, Formula, Node
 
 SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {
     **{name: getattr(elementary, name) for name in (*SERIES, "where")},
     **{"sqrt": np.sqrt, "atan": math.atan, "abs": abs, "min": min, "max": max, "float": np.float64},
+    **{"floor": np.floor, "remainder": elementary.remainder, "number": numbers.number},
     "__name__": __name__,
     "__builtins__": {},
 }
 LARGEST_UNROLLED_POWER = 16
 
 
-def scalar_function(formula: Formula) -> Callable[..., float]:
-    """The formula as a Python function of its variables, in their order.
+def source_of(formula: Formula, table: list[float]) -> str:
+    """A Python function of the formula's variables but t. Its numbers are added to `table`.
 
     The source is rebuilt from the checked tree, so none of the user's text is ever run.
     """
-    source = f"lambda {', '.join(formula.variables)}: {_source(formula.tree)}"
+    # Code that was written for V(rho) may leave x out, as long as the formula does.
+    optional = {"x": "x" if formula.uses("x") else "x=0.0"}
+    first, *others = (name for name in formula.variables if name != "t")
+    arguments = ", ".join([first, *(optional.get(name, name) for name in others)])
+    return f"lambda {arguments}: {_source(formula.tree, table)}"
+
+
+def function_from(source: str) -> Callable[..., float]:
     return eval(source, dict(NAMES))
 
 
@@ -32,16 +40,19 @@ def is_costly(formula: object) -> bool:
     """Is it a formula with a function that takes more than a few instructions?"""
     if not isinstance(formula, Formula):
         return False
-    return any(f"{name}(" in _source(formula.tree) for name in SERIES)
+    return any(f"{name}(" in _source(formula.tree, []) for name in SERIES)
 
 
-def _source(node: Node) -> str:
+def _source(node: Node, table: list[float]) -> str:
     if isinstance(node, float):
-        return f"({node!r})"
+        table.append(node)
+        return f"number({len(table) - 1})"
     if isinstance(node, str):
-        return node
+        return f"number({numbers.TIME})" if node == "t" else node
     name, *operands = node
-    parts = [_source(operand) for operand in operands]
+    parts = [_source(operand, table) for operand in operands]
+    if name == PARAMETER:
+        return parts[0]
     if name == "negative":
         return f"(-{parts[0]})"
     if name == "**":
@@ -55,4 +66,4 @@ def _source(node: Node) -> str:
         return f"float({parts[0]} {name} {parts[1]})"
     if name in ("+", "-", "*", "/"):
         return f"({parts[0]} {name} {parts[1]})"
-    return f"{name}({', '.join(parts)})"
+    return f"{'remainder' if name == '%' else name}({', '.join(parts)})"

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 # Of the vehicles
 
-V: Callable[[float], float]
-"""The speed that suits a density, or that goes with a headway."""
+V: Callable[..., float]
+"""V(density, x), the speed that suits a density at a place and the present time; or V(headway)."""
 speed: Callable[[float], float]
 """The speed of a vehicle in a given state."""
 psi: Callable[[float, float], float]
@@ -31,9 +31,12 @@ costly: bool
 
 # Of a first-order law ∂ₜρ + ∂ₓ(g(ρ) pace(⟨first⟩, ⟨second⟩)) = 0
 
-g: Callable[[float], float]
-"""The part of the flux that depends on the density at the place itself."""
-watched: Callable[[float], tuple[float, float]]
-"""From a density, the two quantities that are averaged over the road ahead."""
-pace: Callable[[float, float], float]
-"""The speed, from those two averages."""
+g: Callable[..., float]
+"""g(density, x): the part of the flux that depends on the density at the place itself."""
+watched: Callable[[float, float], tuple[float, float]]
+"""From a density and its place, the two quantities that are averaged over the road ahead."""
+pace: Callable[[float, float, float], float]
+"""The speed, from those two averages and the place."""
+watched_anywhere: Callable[[float], tuple[float, float]]
+pace_anywhere: Callable[[float, float], float]
+"""The same two of a law that does not take the place."""

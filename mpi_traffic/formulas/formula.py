@@ -5,7 +5,7 @@ import functools
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -17,8 +17,10 @@ from mpi_traffic.errors import InputError
 LONGEST_TEXT = 1_000
 DEEPEST_NESTING = 50
 
-# A number, a variable's name, or (operation, operand, ...).
+# A number, a variable's name, or (operation, operand, ...). A named number is (PARAMETER, value).
+# That is never folded or unrolled, so the shape of a formula does not depend on its value.
 Node: TypeAlias = float | str | tuple[Any, ...]
+PARAMETER = "parameter"
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -33,6 +35,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sinh": np.sinh,
     "cosh": np.cosh,
     "tanh": np.tanh,
+    "floor": np.floor,
     "min": np.minimum,
     "max": np.maximum,
     "where": np.where,
@@ -43,6 +46,7 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.Sub: ("-", np.subtract),
     ast.Mult: ("*", np.multiply),
     ast.Div: ("/", np.divide),
+    ast.Mod: ("%", lambda a, b: a - b * np.floor(np.divide(a, b))),
     ast.Pow: ("**", np.power),
     ast.USub: ("negative", np.negative),
     ast.Lt: ("<", np.less),
@@ -50,7 +54,7 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.Gt: (">", np.greater),
     ast.GtE: (">=", np.greater_equal),
 }
-OPERATIONS = FUNCTIONS | dict(OPERATORS.values())
+OPERATIONS = FUNCTIONS | dict(OPERATORS.values()) | {PARAMETER: np.positive}
 
 # What people type or paste from a paper.
 SIGNS = str.maketrans(
@@ -67,16 +71,15 @@ class Formula:
     variables: tuple[str, ...]
     tree: Node
 
-    @property
-    def canonical(self) -> str:
-        """The same string for formulas that differ only in spelling or spacing."""
-        return repr(self.tree)
+    def uses(self, *names: str) -> bool:
+        return not variables_in(self.tree).isdisjoint(names)
 
     def at(self, *values: ArrayLike) -> NDArray[np.float64]:
-        """Evaluate on arrays, given in the order of `variables`."""
-        arrays = np.broadcast_arrays(*(np.asarray(value, float) for value in values))
-        result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=True)))
-        return np.broadcast_to(result, arrays[0].shape).copy()
+        """Evaluate on arrays, in the order of `variables`. Unused last ones may be left out."""
+        arrays = [np.asarray(value, float) for value in values]
+        with np.errstate(all="ignore"):
+            result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=False)))
+        return np.full(np.broadcast_shapes(*(array.shape for array in arrays)), result)
 
     def steepest(self, points: NDArray[np.float64]) -> float:
         """The largest slope between neighbouring points. Where it is undefined it counts as 0."""
@@ -88,29 +91,50 @@ class Formula:
         variables = tuple(name for name in self.variables if name not in meanings)
         return Formula(self.text, variables, _substituted(self.tree, trees))
 
+    def scaled(self, result: float, **variables: float) -> "Formula":
+        """This formula in other units, given as the size of each new one in the old."""
+        trees = {name: ("*", name, (PARAMETER, size)) for name, size in variables.items()}
+        tree = ("*", _substituted(self.tree, trees), (PARAMETER, 1 / result))
+        return Formula(self.text, self.variables, tree)
+
     def clipped(self) -> "Formula":
         """This formula, held to [0, 1]."""
         return Formula(self.text, self.variables, ("min", ("max", self.tree, 0.0), 1.0))
 
 
-def parse_formula(text: str, variables: tuple[str, ...]) -> Formula:
+def nodes_of(node: Node) -> Iterator[Node]:
+    """All parts of a tree, each before the operation that takes it."""
+    for operand in node[1:] if isinstance(node, tuple) else ():
+        yield from nodes_of(operand)
+    yield node
+
+
+def variables_in(node: Node) -> set[str]:
+    return {part for part in nodes_of(node) if isinstance(part, str)}
+
+
+def parse_formula(
+    text: str, variables: tuple[str, ...], parameters: Mapping[str, float] | None = None
+) -> Formula:
     """Raises InputError, with the cause and the remedy, unless `text` is allowed arithmetic."""
     if len(text) > LONGEST_TEXT:
         raise InputError(f"is longer than {LONGEST_TEXT} characters; shorten it")
+    numbers = {name: (PARAMETER, value) for name, value in (parameters or {}).items()}
+    names = (*variables, *numbers)
     source = " ".join(text.lower().translate(SIGNS).split())
     source = re.sub(r"[^\W\d]\w*", lambda word: SPELLINGS.get(word[0], word[0]), source)
     try:
         with warnings.catch_warnings(action="ignore"):
             expression = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise _refusal("cannot be read as a formula", variables) from None
-    return Formula(text, variables, _checked(expression, variables, depth=0))
+        raise _refusal("cannot be read as a formula", names) from None
+    return Formula(text, variables, _substituted(_checked(expression, names, depth=0), numbers))
 
 
 def _refusal(cause: str, variables: tuple[str, ...]) -> InputError:
     return InputError(
-        f"{cause}; write arithmetic in {' and '.join(variables)} with numbers, pi, e, "
-        f"+ - * / ** < > and the functions {', '.join(FUNCTIONS)}"
+        f"{cause}; write arithmetic in {', '.join(variables[:12])} with numbers, pi, e, "
+        f"+ - * / ** % < > and the functions {', '.join(FUNCTIONS)}"
     )
 
 
@@ -150,7 +174,8 @@ def _checked(node: ast.expr, variables: tuple[str, ...], depth: int) -> Node:
 def _folded(node: tuple[Any, ...]) -> Node:
     """Work out an operation on constants now, so that compiled loops need not."""
     if all(isinstance(operand, float) for operand in node[1:]):
-        return _finite(float(_evaluate(node, {})))
+        with np.errstate(all="ignore"):
+            return _finite(float(_evaluate(node, {})))
     return node
 
 
@@ -166,8 +191,7 @@ def _evaluate(node: Node, values: dict[str, Any]) -> Any:
     if isinstance(node, str):
         return values[node]
     operands = [_evaluate(operand, values) for operand in node[1:]]
-    with np.errstate(all="ignore"):
-        return np.asarray(OPERATIONS[node[0]](*operands), float)
+    return np.asarray(OPERATIONS[node[0]](*operands), float)
 
 
 def _substituted(node: Node, trees: dict[str, Any]) -> Node:

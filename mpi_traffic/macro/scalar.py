@@ -49,7 +49,7 @@ class ScalarEquation(Equation):
         self.top_speed = (
             self._g.steepest(rho) * pace.max() + heaviest * speed.steepest(rho) * g.max()
         )
-        parts = Physics(g=self._g, V=speed, watched=law.watched, pace=law.pace)
+        parts = Physics(g=self._g, V=speed, **law.functions)
         self._fluxes = Compiled(_fluxes, parts)
         self._work = Work(*np.empty((len(Work._fields), 0)))
 
@@ -87,9 +87,9 @@ def _fluxes(
     left, right = work.left, work.right
     reconstruct(rho, second_order, left, right)
     for i in range(len(rho)):
-        work.first_left[i], work.second_left[i] = physics.watched(left[i])
+        work.first_left[i], work.second_left[i] = physics.watched(left[i], 0.0)
     for i in range(len(rho)):
-        work.first_right[i], work.second_right[i] = physics.watched(right[i])
+        work.first_right[i], work.second_right[i] = physics.watched(right[i], 0.0)
     pace, second = work.pace[: len(flux)], work.second[: len(flux)]
     look_ahead(work.first_left, work.first_right, weights, pace)
     look_ahead(work.second_left, work.second_right, weights, second)
@@ -100,7 +100,7 @@ def _fluxes(
     for k in range(len(turning_points)):
         _pass_turning_point(turning_points[k, 0], turning_points[k, 1], upstream, downstream, flux)
     for face in range(len(flux)):
-        pace[face] = physics.pace(pace[face], second[face])
+        pace[face] = physics.pace(pace[face], second[face], 0.0)
         flux[face] *= pace[face]
 
 

@@ -23,7 +23,7 @@ def speed_at_headway(headway: float) -> float:
 @dataclass(frozen=True)
 class Driver:
     state: str  # "speed" or "headway"
-    V: Formula  # of the density or of the headway, held to [0, 1]
+    V: Formula  # in (rho, x, t), or in the headway s; held to [0, 1]
     psi: Formula | None = None
 
     def speed(self, state: Reals) -> Reals:

@@ -1,4 +1,4 @@
-"""A periodic row of cells cut into one stretch per rank, and who needs what from whom."""
+"""A row of cells cut into one stretch per rank, and who needs what from whom."""
 
 from typing import NamedTuple
 
@@ -29,10 +29,15 @@ def even_bounds(cells: int, ranks: int) -> Integers:
 
 
 class Ring:
-    """Rank r owns cells bounds[r]..bounds[r+1]-1, which may be none."""
+    """Rank r owns cells bounds[r]..bounds[r+1]-1, which may be none.
 
-    def __init__(self, team: Team, bounds: Integers) -> None:
+    If the ring is cut open, no route leads round it: the cells of a halo that lie outside are
+    left for the caller to fill.
+    """
+
+    def __init__(self, team: Team, bounds: Integers, cut_open: bool = False) -> None:
         self.team = team
+        self.cut_open = cut_open
         self.bounds = bounds
         self.cells = int(bounds[-1])
         self.first, self.stop = int(bounds[team.rank]), int(bounds[team.rank + 1])
@@ -52,11 +57,20 @@ class Ring:
         firsts = self.bounds[:-1]
         return self.route(firsts - width * (np.diff(self.bounds) > 0), firsts)
 
+    def outside_ahead(self, width: int) -> int:
+        """How many of the `width` cells after this rank's own lie past the open end."""
+        return max(0, self.stop + width - self.cells) * (self.cut_open and self.stop > self.first)
+
+    def outside_behind(self, width: int) -> int:
+        """How many of the `width` cells before this rank's own lie before the open start."""
+        return max(0, width - self.first) * (self.cut_open and self.stop > self.first)
+
     def route(self, firsts: Integers, stops: Integers) -> Route:
         """The route that gives rank r the cells firsts[r]..stops[r]-1, taken round the ring."""
         me = self.team.rank
         route = Route([], [])
-        for lap in range(firsts.min() // self.cells, (stops.max() - 1) // self.cells + 1):
+        laps = range(firsts.min() // self.cells, (stops.max() - 1) // self.cells + 1)
+        for lap in [0] if self.cut_open else laps:
             bounds = self.bounds + lap * self.cells
             route.sends.extend(_overlaps(firsts, stops, bounds[me], bounds[me + 1]))
             route.receives.extend(_overlaps(bounds[:-1], bounds[1:], firsts[me], stops[me]))

@@ -22,6 +22,11 @@ class Meetings:
     def gain(self) -> float:
         return self.rule.gain(self.parameter)
 
+    @property
+    def pressure_slope(self) -> float:
+        """c of the ARZ limit of the kinetic equation."""
+        return self.gain * self.parameter * self.look_ahead.first_moment / (2 * self.epsilon)
+
 
 @dataclass(frozen=True)
 class ParticleProblem:
@@ -34,6 +39,7 @@ class ParticleProblem:
     seed: int
     kinetic: bool  # the sampling
     stratified: bool  # the placement
+    empty_cells_free: bool  # an empty cell is met as a place of density 0
     longest_step: float | None
     output_grid: Grid
     speed_bins: int  # of the distribution; 0 for none

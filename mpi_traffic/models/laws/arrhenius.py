@@ -12,4 +12,5 @@ LAW = ScalarLaw(
     g="rho*(1 - rho)",
     speed="exp(-strength*rho)/tau",
     options={"strength": 1.0, "tau": 1.0},
+    takes_units=False,
 )

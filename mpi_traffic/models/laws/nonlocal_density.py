@@ -7,12 +7,12 @@ from mpi_traffic.compiled import physics
 from mpi_traffic.models.laws.law import ScalarLaw
 
 
-def watched(rho: float) -> tuple[float, float]:
+def watched(rho: float, x: float) -> tuple[float, float]:
     return rho, 0.0
 
 
-def pace(density: float, _: float) -> float:
-    return physics.V(density)
+def pace(density: float, _: float, x: float) -> float:
+    return physics.V(density, x)
 
 
 LAW = ScalarLaw(watched, pace, options={"g": "rho"})

@@ -7,11 +7,11 @@ from mpi_traffic.compiled import physics
 from mpi_traffic.models.laws.law import ScalarLaw
 
 
-def watched(rho: float) -> tuple[float, float]:
-    return physics.V(rho), 0.0
+def watched(rho: float, x: float) -> tuple[float, float]:
+    return physics.V(rho, x), 0.0
 
 
-def pace(speed: float, _: float) -> float:
+def pace(speed: float, _: float, x: float) -> float:
     return speed
 
 

@@ -1,0 +1,145 @@
+"""The first time at which V, an end or a ramp leaves its range. All is in the case's units."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case import tables
+from mpi_traffic.case.case import Case
+from mpi_traffic.errors import InputError, refusal
+
+ROUND_OFF = 1e-12
+# V is sampled on fewer densities where it must be sampled in x or t too.
+DENSITIES, FEW_DENSITIES = 4097, 33
+TIMES = 4097
+BISECTIONS = 30
+
+
+class Breach(NamedTuple):
+    time: float
+    error: InputError
+
+
+class Range(NamedTuple):
+    """What must lie in [0, top] at all times."""
+
+    key: str
+    given: object
+    top: float
+    points: dict[str, Reals]  # the values of its other variables, one per column
+    at: Callable[[Reals], Reals]  # from a column of times to [time, point]
+    times: Reals
+    what: str = ""
+
+
+def outside(found: Reals, top: float) -> NDArray[np.bool_]:
+    slack = ROUND_OFF * (top if top < np.inf else 1)
+    return ~(np.isfinite(found) & (found >= -slack) & (found <= min(top + slack, 1e100)))
+
+
+def require_within(
+    key: str, given: object, found: Reals, top: float, points: dict[str, Reals], what: str = ""
+) -> None:
+    wrong = outside(found, top)
+    if wrong.any():
+        at = int(np.argmax(np.where(wrong, np.abs(np.nan_to_num(found)), -1)))
+        place = ", ".join(f"{name} = {values[at]:g}" for name, values in points.items())
+        allowed = "finite and not negative" if top == np.inf else f"within [0, {top:g}]"
+        complaint = f"gives {what}{found[at]:g}{place and ' at '}{place}; keep it {allowed}"
+        raise refusal(key, list(given) if isinstance(given, tuple) else given, complaint)
+
+
+def first_breach(case: Case) -> Breach | None:
+    found = filter(None, map(_breach, [*_of_speed(case), *_of_ends(case), *_of_ramps(case)]))
+    return min(found, key=lambda breach: breach.time, default=None)
+
+
+def _breach(limits: Range) -> Breach | None:
+    def is_wrong(times: Reals) -> NDArray[np.bool_]:
+        return np.asarray(outside(limits.at(times[:, None]), limits.top).any(axis=1))
+
+    wrong = is_wrong(limits.times)
+    if not wrong.any():
+        return None
+    first = int(wrong.argmax())
+    good, bad = limits.times[max(first - 1, 0)], limits.times[first]
+    shown = bad  # Right at the breach, the value is off by a hair only.
+    for _ in range(BISECTIONS):
+        middle = 0.5 * (good + bad)
+        good, bad = (good, middle) if is_wrong(np.array([middle]))[0] else (middle, bad)
+    found = limits.at(np.array([[shown]]))[0]
+    when = {"t": np.full(len(found), shown)} if shown else {}
+    try:
+        require_within(
+            limits.key, limits.given, found, limits.top, limits.points | when, limits.what
+        )
+    except InputError as error:
+        return Breach(float(bad), error)
+    return None
+
+
+def _times(case: Case, varies: bool, dense: bool) -> Reals:
+    times = case.solved_road.sample_times * case.scales.time
+    return np.union1d(times, np.linspace(0, case.time.end, TIMES * dense)) if varies else times[:1]
+
+
+def highest_given_density(case: Case) -> float:
+    road = case.solved_road
+    ends = (end.density for end in (road.upstream, road.downstream) if end and end.density)
+    found = np.concatenate([road.initial.density, *(d.at(road.sample_times) for d in ends)])
+    return float(found[np.isfinite(found)].max()) * case.scales.density
+
+
+def _of_speed(case: Case) -> Iterator[Range]:
+    """Where the jam density depends on x, V may be negative for densities that are elsewhere."""
+    if case.state == "headway" or (case.units and not case.has_speed_law):
+        return
+    speed, road, top = case.speed_formula, case.solved_road, case.scales.speed
+    key, given, times = "model.speed", case.model.speed, _times(case, speed.uses("t"), dense=False)
+    count = FEW_DENSITIES if speed.uses("x", "t") else DENSITIES
+    rho = np.linspace(0, highest_given_density(case), count)
+    if not speed.uses("x"):
+        yield Range(key, given, top, {"rho": rho}, lambda t: speed.at(rho, 0, t), times)
+        return
+    densities, x = (axis.ravel() for axis in np.meshgrid(rho, road.sample_places))
+    lowest = np.where(densities > 0, 0, -np.inf)
+    points = {"rho": densities, "x": x}
+    yield Range(
+        key, given, top, points, lambda t: np.maximum(speed.at(densities, x, t), lowest), times
+    )
+    start = {"rho": road.initial.density * case.scales.density, "x": road.initial.centres}
+    yield Range(key, given, top, start, lambda t: speed.at(*start.values(), t), times[:1])
+
+
+def _of_ends(case: Case) -> Iterator[Range]:
+    top = case.scales.speed if case.state == "speed" else np.inf
+    for name in filter(lambda name: getattr(case, name), tables.ENDS):
+        keys = tables.as_dict(getattr(case, name))
+        read = {k: case.arithmetic.read(f"{name}.{k}", given, ("t",)) for k, given in keys.items()}
+        times = _times(case, any(formula.uses("t") for formula in read.values()), dense=True)
+        for key, formula in read.items():
+            highest = top if key == case.state else np.inf
+            yield Range(f"{name}.{key}", keys[key], highest, {}, formula.at, times)
+        if case.state in read:
+            reach = _both_sides(read[case.state].at, read["spread"].at)
+            yield Range(
+                f"{name}.spread", keys["spread"], top, {}, reach, times, f"a {case.state} of "
+            )
+
+
+def _both_sides(
+    mean: Callable[[Reals], Reals], spread: Callable[[Reals], Reals]
+) -> Callable[[Reals], Reals]:
+    return lambda t: mean(t) + spread(t) * np.array([-1, 1])
+
+
+def _of_ramps(case: Case) -> Iterator[Range]:
+    """At higher densities a flow may be negative, and counts as 0: that is how a ramp yields."""
+    for k, ramp in enumerate(case.ramp):
+        if ramp.flow is not None:
+            flow = case.arithmetic.read(f"ramp.{k}.flow", ramp.flow, ("rho", "t"))
+            times, empty = _times(case, flow.uses("t"), dense=True), flow.substitute(rho=0.0)
+            yield Range(f"ramp.{k}.flow", ramp.flow, np.inf, {}, empty.at, times)

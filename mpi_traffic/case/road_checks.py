@@ -1,0 +1,108 @@
+"""What must hold between the keys of units, ends, ramps and detectors, and the chosen models."""
+
+from mpi_traffic.case import limits, tables
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.units import Scales
+from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ScalarLaw
+
+
+def check_keys(case: Case) -> None:
+    """Needs no formula, so it comes before the road is built."""
+    if case.units or case.scales != Scales():
+        _check_units(case)
+    for name in filter(lambda name: getattr(case, name), tables.ENDS):
+        _check_end(case, name, tables.as_dict(getattr(case, name)))
+    for k, ramp in enumerate(case.ramp):
+        _check_ramp(case.road, f"ramp.{k}", ramp)
+    _check_detectors(case.road, case.output.detectors)
+    if case.particles and case.particles.empty_cells == "free" and not case.rule.meets_density:
+        complaint = f"needs a V(ρ), which {case.model.kind} has not; remove it"
+        raise refusal("particles.empty_cells", "free", complaint)
+
+
+def _check_units(case: Case) -> None:
+    remedy = "remove [units] and model.top_speed, or choose another model"
+    if case.state == "headway":
+        complaint = f"does not go with headways, which are dimensionless; {remedy}"
+        raise refusal("model.top_speed", case.model.top_speed, complaint)
+    needs_law = case.particles and case.follows_speed_law
+    for macro in case.macro:
+        law = LAWS[macro.model]
+        if isinstance(law, ScalarLaw) and not law.takes_units:
+            raise refusal("macro.model", macro.model, f"is dimensionless; {remedy}")
+        if macro.pressure == "paper":
+            raise refusal("macro.pressure", "paper", 'has no units; use "scaled" or a number')
+        needs_law = needs_law or isinstance(law, ScalarLaw)
+    if needs_law and "speed" not in case.document.get("model", {}):
+        raise tables.missing("model.speed", ", and its default is dimensionless")
+
+
+def _check_end(case: Case, name: str, keys: dict[str, float | str]) -> None:
+    if case.road.ends != "open":
+        raise refusal("road.ends", case.road.ends, f'has no [{name}]; set it to "open"')
+    if "density" in keys and "flow" in keys:
+        raise refusal(f"{name}.flow", keys["flow"], f"comes with {name}.density; keep one")
+    if "density" not in keys and "flow" not in keys:
+        raise tables.missing(f"{name}.density", f", and so is {name}.flow")
+    other = "headway" if case.state == "speed" else "speed"
+    if other in keys:
+        remedy = f"give {name}.{case.state} instead"
+        raise refusal(f"{name}.{other}", keys[other], f"is not used by this model; {remedy}")
+    if "flow" in keys and case.state == "headway":
+        raise refusal(f"{name}.flow", keys["flow"], f"needs a speed; give {name}.density instead")
+    carries_state = case.state in keys or case.has_speed_law or keys.get("density") == 0
+    if not carries_state and getattr(case.initial, case.state) is None and not case.profile:
+        raise tables.missing(f"{name}.{case.state}")
+
+
+def _check_ramp(road: tables.Road, name: str, ramp: tables.Ramp) -> None:
+    _require_on_road(road, f"{name}.start", ramp.start)
+    _require_on_road(road, f"{name}.end", ramp.end)
+    if not ramp.end - ramp.start > 1e-9 * road.length:
+        raise refusal(f"{name}.end", ramp.end, f"is not beyond its start {ramp.start:g}; raise it")
+    if ramp.flow is None and ramp.share is None:
+        raise InputError(f"{name}.flow is missing; give an on-ramp a flow, or an off-ramp a share")
+    if ramp.flow is not None and ramp.share is not None:
+        complaint = f"comes with {name}.flow; keep one, or make two [[ramp]] tables"
+        raise refusal(f"{name}.share", ramp.share, complaint)
+    if not 0 <= (ramp.share or 0) <= 1:
+        raise refusal(f"{name}.share", ramp.share, "is not a share; give a number from 0 to 1")
+
+
+def _check_detectors(road: tables.Road, places: tuple[float, ...]) -> None:
+    if len(places) > limits.DETECTORS:
+        raise refusal(
+            "output.detectors", places, f"are too many; keep at most {limits.DETECTORS:,}"
+        )
+    if len(set(places)) < len(places):
+        raise refusal("output.detectors", list(places), "repeats a place; list each once")
+    for place in places:
+        _require_on_road(road, "output.detectors", place)
+
+
+def _require_on_road(road: tables.Road, key: str, place: float) -> None:
+    if not road.start <= place <= road.end:
+        raise refusal(key, place, f"is off the road; keep it from {road.start:g} to {road.end:g}")
+
+
+def check_models(case: Case) -> None:
+    """Refuse a feature of the road that one of the solvers cannot have."""
+    varies = case.speed_formula.uses("x", "t")
+    if varies and case.particles and not case.follows_speed_law:
+        complaint = f"depends on x or t, but {case.model.kind} has no V to obey; use optimal-speed"
+        raise refusal("model.speed", case.model.speed, complaint)
+    for macro in case.macro:
+        law = LAWS[macro.model]
+        if varies and not isinstance(law, ScalarLaw):
+            complaint = f"depends on x or t, but {macro.model} has no V to obey; use another model"
+            raise refusal("model.speed", case.model.speed, complaint)
+        if case.speed_formula.uses("x") and isinstance(law, ScalarLaw) and not law.takes_place:
+            complaint = (
+                f"depends on x, which {macro.model} does not take; add x to watched and pace"
+            )
+            raise refusal("model.speed", case.model.speed, complaint)
+        if macro.scheme == "exact" and (varies or case.solved_road.is_tallied):
+            complaint = "needs a ring with no ramps or detectors, and V in rho alone; use muscl"
+            raise refusal("macro.scheme", "exact", complaint)
