@@ -30,7 +30,7 @@ def test_layout_as_xarray_sees_it():
         assert tree["time"].values.tolist() == [0, 0.15, 0.2]
         for field in ("density", "speed", "speed_variance", "headway"):
             assert tree["particles"][field].dims == ("time", "x")
-        assert set(tree["macro/arz-headway"].data_vars) == {"density", "speed", "headway"}
+        assert set(tree["macro/arz-headway"].data_vars) == {"density", "speed", "flow", "headway"}
         assert set(tree["comparison/arz-headway"].data_vars) == {"l1_density", "l1_speed", "noise"}
         f = tree["particles/distribution"]
         assert f.dims == ("time", "x", "v")

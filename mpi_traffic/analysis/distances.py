@@ -1,4 +1,4 @@
-"""Distances between profiles on the periodic road, and the noise level to hold them against."""
+"""Distances between profiles on one road, and the noise level to hold them against."""
 
 import math
 from collections.abc import Mapping
@@ -33,7 +33,7 @@ def l1(density: Reals, other: Reals, length: float) -> float:
 def noise_level(density: Reals, length: float, vehicles: int) -> float:
     """The expected L1 error of so many independent vehicles: √(2/π) (M/N) Σ√nₖ."""
     masses = density * length / len(density)
-    return float(math.sqrt(2 / math.pi * masses.sum() / vehicles) * np.sqrt(masses).sum())
+    return float(math.sqrt(2 / math.pi * masses.sum() / max(vehicles, 1)) * np.sqrt(masses).sum())
 
 
 def compare(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mpi_traffic.case import checks, document, tables, values
+from mpi_traffic.case import checks, document, ranges, tables, values
 from mpi_traffic.case.arithmetic import read_parameters
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.defaults import with_defaults
@@ -98,6 +98,9 @@ def _build(given: Document, name: str, directory: Path) -> Case:
     )
     case = _with_profile(with_defaults(case))
     checks.check(case)
+    if breach := ranges.first_breach(case):
+        notice = f"the run will end early: from t = {breach.time:.6g} on, {breach.error}"
+        case = replace(case, notices=(*case.notices, notice))
     return case
 
 

@@ -17,8 +17,16 @@ def check_keys(case: Case) -> None:
     for k, ramp in enumerate(case.ramp):
         _check_ramp(case.road, f"ramp.{k}", ramp)
     _check_detectors(case.road, case.output.detectors)
-    if case.particles and case.particles.empty_cells == "free" and not case.rule.meets_density:
+    if case.particles and case.particles.empty_cells == "free":
+        _check_empty_cells(case, case.particles)
+
+
+def _check_empty_cells(case: Case, particles: tables.Particles) -> None:
+    if not case.rule.meets_density:
         complaint = f"needs a V(ρ), which {case.model.kind} has not; remove it"
+        raise refusal("particles.empty_cells", "free", complaint)
+    if particles.sampling == "kinetic":
+        complaint = 'has no meaning where a cell counts by its vehicles; use sampling = "cell"'
         raise refusal("particles.empty_cells", "free", complaint)
 
 

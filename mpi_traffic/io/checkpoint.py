@@ -116,8 +116,8 @@ class Checkpoint:
 
     @property
     def time(self) -> float:
-        """How far the foremost solver has got."""
-        return max(counters["time"] for counters in self._counters.values())
+        """How far the foremost solver has got, in the case's units."""
+        return max(each.get("case_time", each["time"]) for each in self._counters.values())
 
     @contextlib.contextmanager
     def snapshots(self) -> Iterator[Any]:

@@ -9,13 +9,19 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import Macro
+from mpi_traffic.grid import Grid
 
+READINGS = ("flow", "density", "speed")
 LONG_NAMES = {
     "time": "time",
     "x": "position of the cell centre",
     "v": "speed at the bin centre",
     "density": "density",
     "speed": "mean speed",
+    "flow": "flow",
+    "entered": "mass that has entered the road",
+    "left": "mass that has left the road",
+    "position": "position of the detector",
     "speed_variance": "variance of the speed",
     "headway": "mean headway",
     "distribution": "kinetic distribution f(x, v)",
@@ -54,22 +60,62 @@ def macro_group(macro: Macro) -> str:
     return f"macro/{group_name(macro.name)}"
 
 
+def flow_of(density: Reals, speed: Reals) -> Reals:
+    return density * np.nan_to_num(speed)
+
+
+def units(case: Case) -> dict[str, str]:
+    """Of each field and coordinate, if the case has units."""
+    if not case.units:
+        return {}
+    length, speed, density = case.units.length, case.units.speed, case.units.density
+    return {
+        **dict.fromkeys(("x", "position"), length),
+        **dict.fromkeys(("v", "speed"), speed),
+        **dict.fromkeys(("entered", "left", "l1_density", "noise"), "veh"),
+        "time": case.units.time,
+        "density": density,
+        "flow": case.units.flow,
+        "speed_variance": f"({speed})^2",
+        "distribution": f"({density})/({speed})",
+        "l1_speed": f"veh*({speed})",
+    }
+
+
 def groups(case: Case) -> list[Group]:
-    profiles = ["density", "speed", *(["headway"] if case.state == "headway" else [])]
-    along_x: dict[str, tuple[str, ...]] = dict.fromkeys(profiles, ("x",))
     found = []
     if case.particles:
-        coordinates, fields = {"x": case.output_grid.centres}, along_x | {"speed_variance": ("x",)}
-        if bins := case.output.speed_bins:
-            coordinates["v"] = (np.arange(bins) + 0.5) / bins
-            fields["distribution"] = ("x", "v")
-        found.append(Group("particles", "particles", coordinates, fields))
+        found += _solver_groups(case, "particles", "particles", case.output_grid, kinetic=True)
     for macro in case.macro:
-        step, x = group_name(macro.name), case.grid(macro.dx).centres
-        found.append(Group(macro_group(macro), macro.name, {"x": x}, along_x))
+        found += _solver_groups(case, macro_group(macro), macro.name, case.grid(macro.dx))
         if case.particles:
             distances = dict.fromkeys(Distances._fields, ())
-            found.append(Group(f"comparison/{step}", macro.name, {}, {**distances}))
+            found.append(
+                Group(f"comparison/{group_name(macro.name)}", macro.name, {}, {**distances})
+            )
+    return found
+
+
+def _solver_groups(
+    case: Case, path: str, name: str, grid: Grid, kinetic: bool = False
+) -> list[Group]:
+    """`kinetic` is for a solver that knows more of the speeds than their mean."""
+    profiles = ["density", "speed", "flow", *(["headway"] if case.state == "headway" else [])]
+    coordinates = {"x": grid.centres}
+    fields: dict[str, tuple[str, ...]] = dict.fromkeys(profiles, ("x",))
+    if kinetic:
+        fields["speed_variance"] = ("x",)
+        if bins := case.output.speed_bins:
+            coordinates["v"] = (np.arange(bins) + 0.5) / bins * case.scales.speed
+            fields["distribution"] = ("x", "v")
+    if not case.solved_road.keeps_its_mass:
+        fields |= {"entered": (), "left": ()}
+    found = [Group(path, name, coordinates, fields)]
+    if case.output.detectors:
+        # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.
+        positions = {"position": np.array(case.output.detectors)}
+        readings: dict[str, tuple[str, ...]] = dict.fromkeys(READINGS, ("position",))
+        found.append(Group(f"{path}/detectors", name, positions, readings))
     return found
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from mpi_traffic.io import hdf5, result
+from mpi_traffic.io import hdf5, layout, result
 
 
 def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
@@ -22,6 +22,11 @@ def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
         with xr.open_datatree(path, engine="h5netcdf", driver_kwds={"locking": False}) as tree:
             loaded = tree.isel(time=slice(written)).load()
         case_of(loaded)
+    for node in loaded.subtree:
+        if "density" in node.data_vars and "flow" not in node.data_vars:  # Not every file holds it.
+            density, speed = node.dataset["density"], node.dataset["speed"]
+            node["flow"] = density.copy(data=layout.flow_of(density.values, speed.values))
+            node["flow"].attrs["long_name"] = layout.LONG_NAMES["flow"]
     return loaded
 
 

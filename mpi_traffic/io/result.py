@@ -48,19 +48,26 @@ class ResultWriter:
                 hdf5_mode=hdf5.mode(self._team),
                 **text,
             )
-            time = _coordinate(file, "time", times)
+            units = layout.units(case)
+            time = _coordinate(file, "time", times, units)
             for group in layout.groups(case):
                 node = file.create_group(group.path)
                 node.attrs["name"] = group.name
-                axes = {name: _coordinate(node, name, x) for name, x in group.coordinates.items()}
+                axes = {n: _coordinate(node, n, x, units) for n, x in group.coordinates.items()}
+                if "position" in axes:
+                    x = _described(
+                        node.create_dataset("x", data=axes["position"]), "position", units
+                    )
+                    x.dims[0].attach_scale(axes["position"])
                 for field, dimensions in group.fields.items():
                     shape = (len(times), *group.shape(field))
-                    dataset = hdf5.allocate(node, field, shape, float, fill=np.nan)
-                    dataset.attrs["long_name"] = layout.LONG_NAMES[field]
+                    dataset = _described(
+                        hdf5.allocate(node, field, shape, float, np.nan), field, units
+                    )
                     for axis, scale in enumerate([time, *(axes[name] for name in dimensions)]):
                         dataset.dims[axis].attach_scale(scale)
                     for rows in hdf5.pieces(self.written, hdf5.row_bytes(dataset)):
-                        dataset[rows] = earlier[f"{group.path}/{field}"][rows]
+                        dataset[rows] = _stored(earlier[group.path], field, rows)
 
     def append(self, fields: Mapping[str, Reals], numbers: Mapping[str, float]) -> None:
         """Write the next snapshot, by dataset path. Every rank holds all of it."""
@@ -95,11 +102,23 @@ class ResultWriter:
         self._team.on_leader(mark_complete)
 
 
-def _coordinate(node: Any, name: str, values: Reals) -> Any:
+def _described(dataset: Any, name: str, units: Mapping[str, str]) -> Any:
+    dataset.attrs["long_name"] = layout.LONG_NAMES[name]
+    if name in units:
+        dataset.attrs["units"] = units[name]
+    return dataset
+
+
+def _coordinate(node: Any, name: str, values: Reals, units: Mapping[str, str]) -> Any:
     scale = node.create_dataset(name, data=values)
     scale.make_scale(name)
-    scale.attrs["long_name"] = layout.LONG_NAMES[name]
-    return scale
+    return _described(scale, name, units)
+
+
+def _stored(group: Any, field: str, rows: slice) -> Reals:
+    if field == "flow" and field not in group:  # Not every checkpoint holds it.
+        return layout.flow_of(group["density"][rows], group["speed"][rows])
+    return group[field][rows]
 
 
 def checksum(file: Any) -> int:

@@ -34,7 +34,7 @@ class ParticleSolver:
         stopwatch: Stopwatch,
         saved: Saved | None = None,
     ) -> None:
-        self._problem, self._team, self._stopwatch = problem, team, stopwatch
+        self.problem, self._team, self._stopwatch = problem, team, stopwatch
         self.sampling = sampling = Sampling.of(problem)
         dx, meetings = problem.grid.dx, problem.meetings
         self._constants = Constants(
@@ -71,7 +71,7 @@ class ParticleSolver:
 
     def _share_out(self, counts: Integers) -> None:
         halo_cells = self.sampling.window - 1
-        with_states = not self._problem.meetings.rule.meets_density
+        with_states = not self.problem.meetings.rule.meets_density
         self.transfer = Transfer(self._team, counts, halo_cells, with_states)
         self.fleet = self.transfer.fleet
 
@@ -106,7 +106,7 @@ class ParticleSolver:
         if fleet.largest > len(self._crossing.holes):
             self._crossing = Crossing.empty(fleet.largest * 5 // 4)
         crossing = self._crossing
-        dither = _dither(self._problem.seed, self._sweeps, stride)
+        dither = _dither(self.problem.seed, self._sweeps, stride)
         sweep = Sweep(self._sweeps, fleet.first_cell, fleet.cells, chance, stride, slide, dither)
         holes, leaving = self.sweep_cells(
             fleet.vehicles, self._constants, sweep, self._cell_speeds, self._drawn, crossing
@@ -142,7 +142,7 @@ class ParticleSolver:
     def _restore(self, saved: Saved) -> None:
         self.time, self.steps = saved.counters["time"], saved.counters["steps"]
         self._sweeps = saved.counters["sweeps"]
-        ring = Ring(self._team, even_bounds(self._problem.grid.cells, self._team.size))
+        ring = Ring(self._team, even_bounds(self.problem.grid.cells, self._team.size))
         share = np.empty(ring.stop - ring.first, np.int64)
         saved.read("counts", Slab(share, ring.first, ring.cells))
         counts = ring.whole(share)

@@ -1,60 +1,56 @@
 """The time loop: advance each solver to the next output time, then write a snapshot."""
 
+from typing import cast
+
 import numpy as np
 
 from mpi_traffic.analysis.distances import compare
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import macro_problem, particle_problem
-from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.case.ranges import first_breach
+from mpi_traffic.errors import InputError, StoppedEarly, TrafficError
 from mpi_traffic.io.checkpoint import Checkpoint, write_checkpoint
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.layout import Distances, group_name, macro_group
 from mpi_traffic.io.result import ResultWriter
-from mpi_traffic.macro.exact import ExactSolver
-from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
+from mpi_traffic.simulation.accounts import Balance
 from mpi_traffic.simulation.report import Console, Outcome
+from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stopping import Alarm, Watch
-from mpi_traffic.stepping import Saved, Solver, Stopwatch
+from mpi_traffic.stepping import Stopwatch
 
 Profiles = dict[str, dict[str, Reals]]
 
 
 class Simulation:
-    """The solvers of a case, by the group of the result that each fills."""
-
     def __init__(self, case: Case, team: Team, checkpoint: Checkpoint | None = None) -> None:
         self.case, self.team = case, team
         self.stopwatch = Stopwatch()
-        self.solvers: dict[str, Solver] = {}
-        self.particles: ParticleSolver | None = None
-
-        def saved(group: str) -> Saved | None:
-            return checkpoint.saved(group, team) if checkpoint else None
-
-        if case.particles:
-            self.particles = ParticleSolver(
-                particle_problem(case), team, self.stopwatch, saved("particles")
-            )
-            self.solvers["particles"] = self.particles
-        for macro in case.macro:
-            group, problem = macro_group(macro), macro_problem(case, macro)
-            self.solvers[group] = (
-                ExactSolver(problem, case.time.end, saved(group))
-                if macro.scheme == "exact"
-                else MacroSolver(problem, team, self.stopwatch, saved(group))
-            )
-        self._steps_per_look = dict.fromkeys(self.solvers, 2)
+        self.tracks = make_tracks(
+            case,
+            team,
+            self.stopwatch,
+            lambda group: checkpoint.saved(group, team) if checkpoint else None,
+        )
+        particles = self.tracks["particles"].solver if case.particles else None
+        self.particles = cast(ParticleSolver | None, particles)
+        self._steps_per_look = dict.fromkeys(self.tracks, 2)
 
     def run(self, result: ResultWriter, alarm: Alarm, console: Console) -> Outcome:
         watch = Watch(self.case.checkpoint, alarm, self.team)
         first_step = self.particles.steps if self.particles else 0
+        breach = first_breach(self.case)
         self.stopwatch.lap("set-up")
         for target in result.times[result.written :].tolist():
-            for group, solver in self.solvers.items():
-                while solver.time < target:
+            if breach and target > breach.time * (1 + 1e-6):
+                raise InputError(
+                    f"from t = {breach.time:.6g} on, {breach.error}. "
+                    f"The snapshots before that are in {result.path}"
+                )
+            for group, track in self.tracks.items():
+                while not track.has_reached(target):
                     self._advance(group, target, watch, result)
                     console.progress(self._time(), self.case.time.end)
             self._write_snapshot(result)
@@ -69,9 +65,9 @@ class Simulation:
 
     def _advance(self, group: str, target: float, watch: Watch, result: ResultWriter) -> None:
         """Take a tenth of a second's worth of steps, then save or stop if it is time to."""
-        solver, taken = self.solvers[group], 0
-        while taken < self._steps_per_look[group] and solver.time < target:
-            solver.step(target)
+        track, taken = self.tracks[group], 0
+        while taken < self._steps_per_look[group] and not track.has_reached(target):
+            track.step(target)
             taken += 1
         decision = watch.look(taken)
         self._steps_per_look[group] = decision.steps
@@ -87,13 +83,11 @@ class Simulation:
 
     def _time(self) -> float:
         if self.particles:
-            return self.particles.time
-        return min(
-            sum(s.time for s in self.solvers.values()) / len(self.solvers), self.case.time.end
-        )
+            return self.tracks["particles"].time
+        return min(sum(t.time for t in self.tracks.values()) / len(self.tracks), self.case.time.end)
 
     def _profiles(self) -> Profiles:
-        profiles = {group: solver.profiles() for group, solver in self.solvers.items()}
+        profiles = {group: track.profiles() for group, track in self.tracks.items()}
         for group, fields in profiles.items():
             if not np.isfinite(fields["density"]).all():
                 raise TrafficError(
@@ -104,9 +98,10 @@ class Simulation:
 
     def _distances(self, profiles: Profiles) -> dict[str, Distances]:
         case = self.case
-        if not case.particles:
+        if not self.particles:
             return {}
-        length, count = case.road.length, case.particles.count
+        # Densities are in the case's units, and a mass is to count vehicles.
+        length, count = case.road.length / case.scales.density, self.particles.count()
         return {
             macro.name: compare(profiles["particles"], profiles[macro_group(macro)], length, count)
             for macro in case.macro
@@ -120,22 +115,40 @@ class Simulation:
             for model, figures in self._distances(profiles).items()
             for name, number in figures._asdict().items()
         }
+        for group, track in self.tracks.items() if self.case.solved_road.is_tallied else ():
+            tally = track.tally()
+            if not self.case.solved_road.keeps_its_mass:
+                numbers |= {
+                    f"{group}/{n}": mass for n, mass in track.account(tally)._asdict().items()
+                }
+            if self.case.output.detectors:
+                readings = track.read_detectors(tally)
+                fields |= {f"{group}/detectors/{name}": row for name, row in readings.items()}
         result.append(fields, numbers)
         self.stopwatch.lap("output")
 
     def _write_checkpoint(self, result: ResultWriter) -> None:
-        states = {group: solver.state() for group, solver in self.solvers.items()}
+        states = {group: track.state() for group, track in self.tracks.items()}
         write_checkpoint(RunFiles(result.path).checkpoint, self.case, self.team, states, result)
         self.stopwatch.lap("checkpoint")
 
     def _outcome(self, first_step: int) -> Outcome:
         profiles, particles = self._profiles(), self.particles
-        length = self.case.road.length
         return Outcome(
             distances=self._distances(profiles),
-            masses=[f["density"].mean() * length for g, f in profiles.items() if g != "particles"],
-            vehicles=particles.count() if particles else 0,
+            balances=[
+                self._balance(group, fields["density"]) for group, fields in profiles.items()
+            ],
             steps=particles.steps - first_step if particles else 0,
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
         )
+
+    def _balance(self, group: str, density: Reals) -> Balance:
+        case, track = self.case, self.tracks[group]
+        moved = (0.0, 0.0) if case.solved_road.keeps_its_mass else track.account(track.tally())
+        if self.particles and group == "particles":
+            problem = self.particles.problem
+            entered, left = (round(mass / problem.vehicle_mass) for mass in moved)
+            return Balance(problem.count, entered, left, self.particles.count())
+        return Balance(case.mass, *moved, density.mean() * case.road.length / case.scales.density)

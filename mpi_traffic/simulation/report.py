@@ -1,5 +1,6 @@
 """What a person sees while a run goes on, and when it ends."""
 
+import math
 import sys
 import time
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from mpi_traffic.case.case import Case
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.parallel.launch import writes_to_terminal
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.accounts import Balance, account_lines
 
 SECONDS_BETWEEN_LOG_LINES = 60
 
@@ -72,8 +74,7 @@ class Outcome:
     """How a run ended."""
 
     distances: dict[str, Distances]
-    masses: list[float]  # of the macroscopic models
-    vehicles: int
+    balances: list[Balance]  # of each solver
     steps: int  # of the particles, since this run began or resumed
     imbalance: float
     seconds: list[dict[str, float]]  # by rank and phase
@@ -86,16 +87,13 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         lines.append(f"{'distance to':<{width + 2}}  L1 density     noise  ratio  L1 speed")
     for macro in case.macro if outcome.distances else ():
         density, speed, noise = outcome.distances[macro.name]
-        figures = f"{density:10.4f}{noise:10.4f}{density / noise:7.1f}{speed:10.4f}"
+        ratio = density / noise if noise else math.nan
+        figures = f"{density:10.4f}{noise:10.4f}{ratio:7.1f}{speed:10.4f}"
         lines.append(f"  {macro.name:<{width}}  {figures}")
-        if line := remark(case, macro, density / noise):
+        if line := remark(case, macro, ratio):
             lines.append(f"    {line}")
     lines += [f"caution: {line}" for line in cautions(case)]
-    if case.particles:
-        lines.append(f"vehicles: {outcome.vehicles:,} of {case.particles.count:,}")
-    if outcome.masses:
-        drift = max(abs(mass / case.mass - 1) for mass in outcome.masses)
-        lines.append(f"macroscopic mass: {case.mass:.6g}, kept to a relative {drift:.1g}")
+    lines += account_lines(case, outcome.balances)
     lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
     for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):
         seconds = [rank.get(phase, 0.0) for rank in outcome.seconds]

@@ -1,0 +1,37 @@
+"""The solvers of a case, by the group of the result that each fills."""
+
+from collections.abc import Callable
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import macro_problem, particle_problem
+from mpi_traffic.io.layout import macro_group
+from mpi_traffic.macro.exact import ExactSolver
+from mpi_traffic.macro.solver import MacroSolver
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.solver import ParticleSolver
+from mpi_traffic.problem.macro import MacroProblem
+from mpi_traffic.simulation.track import Track
+from mpi_traffic.stepping import Saved, Solver, Stopwatch
+
+
+def model_solver(
+    problem: MacroProblem, end: float, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
+) -> Solver:
+    if problem.scheme == "exact":
+        return ExactSolver(problem, end, saved)
+    return MacroSolver(problem, team, stopwatch, saved)
+
+
+def make_tracks(
+    case: Case, team: Team, stopwatch: Stopwatch, saved_of: Callable[[str], Saved | None]
+) -> dict[str, Track]:
+    tracks = {}
+    if case.particles:
+        saved = saved_of("particles")
+        particles = ParticleSolver(particle_problem(case), team, stopwatch, saved)
+        tracks["particles"] = Track(case, particles, case.particle_grid, saved)
+    for macro in case.macro:
+        problem, saved = macro_problem(case, macro), saved_of(macro_group(macro))
+        solver = model_solver(problem, case.time.end / case.scales.time, team, stopwatch, saved)
+        tracks[macro_group(macro)] = Track(case, solver, problem.grid, saved)
+    return tracks
