@@ -13,6 +13,8 @@ BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 WORD = re.compile(r"[^\W_]+")
 UNIT_WORDS = {"in", "per", "veh", "vehicles", "lane", "m", "km", "ft", "mi", "s", "h", "hr"}
 UNIT_WORDS |= {"mph", "kph", "kmh", "mps", "fps"}
+# As in 1/m, km h-1 and veh/5 min.
+DIGITS_OF_A_UNIT = re.compile(r"\b1(?=/[a-z])|(?<=[a-z])(?:\^?-1|⁻¹)|(?<=[a-z]/)\d+(?= ?[a-z])")
 LINES_SEARCHED = 1000
 LONGEST_LINE = 100_000
 # Within brackets a delimiter separates nothing, so a private character stands in for it.
@@ -44,7 +46,8 @@ class Vocabulary:
         return None, ""
 
     def is_units_row(self, cells: list[str]) -> bool:
-        words = WORD.findall(BRACKETED.sub("", " ".join(cells)).lower())
+        text = BRACKETED.sub("", " ".join(cells)).lower()
+        words = WORD.findall(DIGITS_OF_A_UNIT.sub("", text))
         return all(word in self.unit_words for word in words)
 
 

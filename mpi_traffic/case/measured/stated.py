@@ -1,0 +1,99 @@
+"""The units that a table's header states, and the factors that take them to a case's."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from mpi_traffic.case.measured.header import Header
+from mpi_traffic.case.units import factor
+from mpi_traffic.errors import InputError
+
+KINDS = {"x": "length", "time": "time", "density": "density", "speed": "speed", "flow": "flow"}
+SPELLINGS = {
+    "veh": ("vehicle", "vehicles", "vehs", "cars"),
+    "m": ("metre", "metres", "meter", "meters"),
+    "km": ("kilometre", "kilometres", "kilometer", "kilometers"),
+    "mi": ("mile", "miles"),
+    "ft": ("foot", "feet"),
+    "s": ("sec", "secs", "second", "seconds"),
+    "min": ("mins", "minute", "minutes"),
+    "h": ("hr", "hrs", "hour", "hours"),
+    "km/h": ("kmh", "kph", "kmph"),
+    "m/s": ("mps",),
+    "ft/s": ("fps",),
+    "veh/h": ("vph",),
+    "veh/h/lane": ("vphpl",),
+    "lane": ("ln",),
+    "/": ("per",),
+}
+SPELLED_OUT = {word: short for short, words in SPELLINGS.items() for word in words}
+NO_UNIT = ("", "-", "1")
+
+
+class Conversion(NamedTuple):
+    units: Mapping[str, str] | None  # that the factors lead to
+    factors: dict[str, float]  # by column
+    notices: tuple[str, ...]
+
+    @property
+    def flow_of_unit_density_and_speed(self) -> float:
+        if self.units is None:
+            return 1.0
+        per_second = factor(self.units["density"], "veh/m") * factor(self.units["speed"], "m/s")
+        return per_second * factor("veh/s", self.units["flow"])
+
+
+def conversion(header: Header, is_clock: bool, units: Mapping[str, str] | None) -> Conversion:
+    """Without `units`, the file's own units of length and time serve, if it states any."""
+    stated = {name: header.unit(name) for name in KINDS if name in header.names}
+    stated = {name: unit for name, unit in stated.items() if unit not in NO_UNIT}
+    notices: tuple[str, ...] = ()
+    if units is None and (stated or is_clock):
+        if is_clock or any(name in header.names and name not in stated for name in KINDS):
+            cause = "gives clock times" if is_clock else "states units for some columns"
+            raise InputError(
+                f"line {header.line}: the table {cause}, but the case has no units to convert "
+                "them to; add [units] to the case"
+            )
+        length, time = (_tidied(name, stated[name])[0] for name in ("x", "time"))
+        units = {"length": length, "time": time, "speed": f"{length}/{time}"}
+        units |= {"density": f"veh/{length}", "flow": f"veh/{time}"}
+        notices = (f"is read in {length} and {time} throughout, as the case has no [units]",)
+    if units is None:
+        return Conversion(None, {}, ())
+    stated |= {"time": "s"} if is_clock else {}
+    if len({_is_per_lane(stated[name]) for name in ("density", "flow") if name in stated}) > 1:
+        raise InputError(
+            f"line {header.line}: only one of density and flow is per lane; give both alike"
+        )
+    factors = {name: _factor(name, unit, units, header.line) for name, unit in stated.items()}
+    return Conversion(units, factors, notices)
+
+
+def _factor(name: str, stated: str, units: Mapping[str, str], line: int) -> float:
+    unit, intervals = _tidied(name, stated)
+    try:
+        return factor(unit, units[KINDS[name]]) / intervals
+    except InputError as error:
+        raise InputError(f"line {line}: {stated[:40]!r}, the unit of {name}, {error}") from None
+
+
+def _in_short(stated: str) -> str:
+    text = re.sub(r"[^\W\d_]+", lambda word: SPELLED_OUT.get(word[0], word[0]), stated.lower())
+    return re.sub(r" ?/ ?", "/", " ".join(text.replace("_", " ").split())).removeprefix("in ")
+
+
+def _is_per_lane(stated: str) -> bool:
+    return "lane" in _in_short(stated)
+
+
+def _tidied(name: str, stated: str) -> tuple[str, int]:
+    """The unit as Pint reads it, and the 5 of a count in veh/5 min."""
+    text = re.sub(r"[/ ]?lane", "", _in_short(stated))
+    text = re.sub(r"[ ·*](\w+?)(?:\^?-1|⁻¹)$", r"/\1", text)
+    if name in ("density", "speed", "flow"):
+        # A name such as speed_km_h has lost its stroke, and flow_per_h never had its vehicles.
+        text = re.sub(r"^(\w+) (\w+)$", r"\1/\2", re.sub(r"^#?/", "veh/", text))
+    if counted := re.fullmatch(r"(\w+)/([1-9]\d{0,3})[ -]?([a-z]+)", text):
+        return f"{counted[1]}/{counted[3]}", int(counted[2])
+    return text, 1
