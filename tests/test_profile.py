@@ -28,6 +28,9 @@ FORMS = {
     "commented header": "# " + CLEAN,
     "units": CLEAN.replace("x,density,speed", "X (m),Density [veh/km],SPEED_km_h"),
     "units and spaces": CLEAN.replace("density", "density (veh / km)").replace(",", " "),
+    "numbered names": CLEAN.replace("x,density,speed", "# [1] x [2]density [3] v").replace(
+        ",", " "
+    ),
     "a row of units": CLEAN.replace("speed\n", "speed\nm,veh/km,km/h\n"),
     "other columns": "id,speed,note,x,density\n1,90,a,10,20.5\n2,45.5,,20,60\n3,70,c,50,40\n",
     "index column": ",x,density,speed\n0,10,20.5,90\n1,20,60,45.5\n2,50,40,70\n",

@@ -92,13 +92,23 @@ def find_header(lines: list[str], vocabulary: Vocabulary) -> Header:
 def _as_header(line: str, number: int, vocabulary: Vocabulary) -> Header | None:
     line = _hidden(line).lstrip("".join(COMMENT_MARKS) + " ")
     for delimiter in filter(line.__contains__, DELIMITERS):
-        # Between spaces, a unit in brackets belongs to the name before it.
-        text = re.sub(r" (?=[(\[])", "", " ".join(line.split())) if delimiter == " " else line
+        text = _units_joined(line) if delimiter == " " else line
         columns = [vocabulary.column(c.translate(SHOWN)) for c in split_cells(text, delimiter)]
         names = [name for name, _ in columns]
         if vocabulary.suffices(names):
             return Header(number, number, delimiter, names, [unit for _, unit in columns])
     return None
+
+
+def _units_joined(line: str) -> str:
+    """Between spaces, what stands in brackets is no column: it belongs to the name before it."""
+    names: list[list[str]] = []
+    for word in line.split():
+        if BRACKETED.sub("", word) not in ("", *(() if names else COMMENT_MARKS)):
+            names.append([word])
+        elif names:
+            names[-1].append(word)
+    return " ".join(map("".join, names))
 
 
 def _hidden(line: str) -> str:
