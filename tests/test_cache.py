@@ -4,10 +4,12 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import mpi_traffic
 from mpi_traffic.compiled.binding import Physics
+from mpi_traffic.compiled.cache import prune
 
 PROGRAM = """
 from mpi_traffic.formulas.formula import parse_formula
@@ -19,9 +21,16 @@ print(loop(2.0), sum(loop.dispatcher.stats.cache_hits.values()))
 """
 
 
-def start(formula, cache="cache"):
+NO_LOCKS = """
+import errno, fcntl
+def flock(*_): raise OSError(errno.ENOSYS, "Function not implemented")
+fcntl.flock = flock
+"""
+
+
+def start(formula, cache="cache", first=""):
     return subprocess.Popen(
-        [sys.executable, "-B", "-c", PROGRAM, formula],
+        [sys.executable, "-B", "-c", first + PROGRAM, formula],
         stdout=subprocess.PIPE,
         text=True,
         env=os.environ | {"MPI_TRAFFIC_CACHE": cache},
@@ -72,3 +81,43 @@ def test_an_unwritable_or_damaged_cache_is_done_without():
     for stored in Path("cache").rglob("*.nbc"):
         stored.write_bytes(b"rubbish")
     assert outcome(start("s/4")) == (0.5, False)
+
+
+def test_the_cache_fills_on_a_disk_without_locks():
+    racing = [start("s/4", first=NO_LOCKS) for _ in range(2)]
+    assert [outcome(process)[0] for process in racing] == [0.5, 0.5]
+    assert outcome(start("s/4", first=NO_LOCKS)) == (0.5, True)
+
+
+def stored():
+    return {path for path in Path("cache").rglob("*") if path.is_file()}
+
+
+def test_what_was_used_longest_ago_is_pruned_first():
+    outcome(start("s/4"))
+    older = stored()
+    outcome(start("s/8"))
+    newer = stored() - older
+    for seconds, files in enumerate([older, newer]):
+        for path in files:
+            os.utime(path, (seconds, seconds))
+    assert outcome(start("s/4")) == (0.5, True)
+    room = int(2.5 * sum(path.stat().st_size for path in older))
+    limit = f"from mpi_traffic.compiled import cache; cache.LIMIT_BYTES = {room}"
+    assert outcome(start("s/2", first=limit)) == (1, False)
+    assert older < stored() and not newer & stored()
+    assert sum(path.stat().st_size for path in stored()) <= room
+
+
+def test_pruning_spares_other_files_and_processes():
+    mine = [Path("cache/notes.done"), Path("cache/0123456789abcdef/thesis.tex")]
+    mine[1].parent.mkdir(parents=True)
+    for path in mine:
+        path.write_text("mine")
+    users = [start("s/4") for _ in range(2)]
+    while any(process.poll() is None for process in users):
+        prune(Path("cache"), 0)
+        time.sleep(0.005)
+    assert [outcome(process)[0] for process in users] == [0.5, 0.5]
+    prune(Path("cache"), 0)
+    assert stored() == {*mine}

@@ -2,14 +2,17 @@
 
 Numba notices edits only to a function's own file, and its writers race. Here the folder is
 named after the processor and all source that can reach machine code, each variant of a function
-has its own files, and one process compiles while the others wait for it.
+has its own files, and one process compiles while the others wait for it. Any file may vanish
+at any moment, at the price of compiling again, which is what makes pruning safe.
 """
 
+import collections
 import contextlib
 import fcntl
 import functools
 import hashlib
 import os
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -24,6 +27,12 @@ PACKAGE = Path(__file__).resolve().parent.parent
 # The layers that hold nothing that is compiled. An edit to them keeps the cache.
 PLAIN_LAYERS = frozenset({"cli", "api", "studies", "simulation", "analysis", "io", "case"})
 PATIENCE_SECONDS = 120
+LIMIT_BYTES = 200_000_000
+# A use is noted at most this often, or a thousand ranks would all write to one shared file.
+USE_RESOLUTION_SECONDS = 600
+# Pruning touches nothing else, as MPI_TRAFFIC_CACHE may name a folder with other things in it.
+DIGEST = "[0-9a-f]{16}"
+OUR_FILE = re.compile(rf"(?:.*_)?(?P<tag>{DIGEST})(?:\.done|\.lock|-\d+\.py.*\.nb[ic](?:\.tmp.*)?)")
 
 
 def watches(module: str) -> bool:
@@ -62,7 +71,11 @@ def compile_once(fresh: Callable[[], Any], signature: tuple[Any, ...], tag: str)
                 if not done.exists():
                     dispatcher = _compile(fresh(), signature, folder)
                     done.touch()
+                    prune(folder.parent, LIMIT_BYTES)
                     return dispatcher
+        with contextlib.suppress(OSError):
+            if time.time() - done.stat().st_mtime > USE_RESOLUTION_SECONDS:
+                os.utime(done)
         return _compile(fresh(), signature, folder)
     except numba.core.errors.NumbaError:
         raise
@@ -89,14 +102,48 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> Any:
 
 @contextlib.contextmanager
 def _exclusive(path: Path) -> Iterator[None]:
+    """The lock only saves work, so do without it if it cannot be had.
+
+    Racing writers of one variant put the same files in place, each by a rename.
+    """
     deadline = time.monotonic() + PATIENCE_SECONDS
     with path.open("a") as lock:
-        while True:
+        while time.monotonic() < deadline:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 break
             except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise
                 time.sleep(0.1)
+            except OSError:  # This file system has no locks.
+                break
         yield
+
+
+def prune(root: Path, limit_bytes: int) -> None:
+    """Remove the variants that were used longest ago, of any version, until the rest fit."""
+    variants = sorted(
+        _variants(root), key=lambda files: max(found.st_mtime for found in files.values())
+    )
+    excess = sum(found.st_size for files in variants for found in files.values()) - limit_bytes
+    for files in variants:
+        if excess <= 0:
+            break
+        for path, found in files.items():
+            excess -= found.st_size
+            with contextlib.suppress(OSError):
+                path.unlink()
+        for folder in sorted({path.parent for path in files}, reverse=True):
+            with contextlib.suppress(OSError):  # Only an empty one goes.
+                folder.rmdir()
+
+
+def _variants(root: Path) -> list[dict[Path, os.stat_result]]:
+    """The files of each compiled variant. Other processes may be adding and removing some."""
+    variants: dict[tuple[Path, str], dict[Path, os.stat_result]] = collections.defaultdict(dict)
+    for version in root.glob("[0-9a-f]" * 16):
+        for folder, _, names in os.walk(version):
+            for match in filter(None, map(OUR_FILE.fullmatch, names)):
+                path = Path(folder, match[0])
+                with contextlib.suppress(OSError):
+                    variants[version, match["tag"]][path] = path.stat()
+    return list(variants.values())
