@@ -8,14 +8,30 @@ installed_stack() {
     if [[ -f $stamp ]]; then head -n 1 "$stamp"; else echo wheel; fi
 }
 
+first_command() {
+    local name
+    for name; do
+        if command -v "$name"; then return; fi
+    done
+    return 1
+}
+
+# In Cray's programming environment, plain cc is the compiler that links MPI.
+mpi_compiler() {
+    first_command ${MPICC:+"$MPICC"} ${CRAYPE_VERSION:+cc} mpicc
+}
+
 # Does nothing if this stack was installed from this checkout with these requirements.
 install_stack() {
     local wanted
     wanted=$(printf '%s\n' "$1" "$root" "$(cksum <"$root/pyproject.toml")")
     is_current() { [[ -x $python && $(cat "$stamp" 2>/dev/null) == "$wanted" ]]; }
     if is_current; then return; fi
-    if [[ $1 == site ]] && ! { command -v mpicc && command -v mpiexec; } >/dev/null; then
-        refuse "--site needs mpicc and mpiexec on the PATH; load your MPI module first"
+    if [[ $1 == site ]]; then
+        mpi_compiler >/dev/null ||
+            refuse "--site needs mpicc on the PATH; load your MPI module first, or set MPICC"
+        first_command mpiexec mpirun srun >/dev/null ||
+            refuse "--site needs mpiexec, mpirun or srun on the PATH; load your MPI module first"
     fi
     { mkdir -p "$environment" 2>/dev/null && [[ -w $environment ]]; } ||
         refuse "cannot write to $environment; set MPI_TRAFFIC_ENV to another directory"
@@ -52,12 +68,16 @@ install_wheel() {
 }
 
 install_site() {
-    "$python" -m pip uninstall --quiet --yes mpich h5py 2>/dev/null
+    "$python" -m pip uninstall --quiet --yes mpich 2>/dev/null
     pip_install --editable "${root}[test]" cython pkgconfig packaging 'setuptools>=77'
     # The wheel of mpi4py serves Open MPI and the MPICH family. Any other MPI needs a build.
     if ! "$python" -c 'import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI' 2>/dev/null; then
-        MPICC=mpicc pip_install --force-reinstall --no-cache-dir --no-binary=mpi4py mpi4py
+        MPICC=$(mpi_compiler) pip_install --force-reinstall --no-cache-dir --no-binary=mpi4py mpi4py
     fi
+    if [[ ${MPI_TRAFFIC_HDF5:-} == serial ]]; then return; fi
+    # A change to the requirements is no reason to build h5py again.
+    if "$python" -c 'import mpi4py; mpi4py.rc.initialize = False
+import h5py; assert h5py.get_config().mpi' 2>/dev/null; then return; fi
     if ! find_parallel_hdf5; then
         echo "note: found no parallel HDF5, so one rank will write for all. To change that, load" \
             "its module or set HDF5_DIR, delete $environment and run ./run setup --site again."
@@ -65,7 +85,7 @@ install_site() {
     fi
     echo "Building h5py against the parallel HDF5; this takes about two minutes."
     # With build isolation, pip would first build mpi4py and NumPy from source.
-    CC=mpicc HDF5_MPI=ON CFLAGS="-O1 -g0" pip_install --force-reinstall --no-cache-dir \
+    CC=$(mpi_compiler) HDF5_MPI=ON CFLAGS="-O1 -g0" pip_install --force-reinstall --no-cache-dir \
         --no-build-isolation --no-deps --no-binary=h5py h5py
 }
 
@@ -73,7 +93,7 @@ install_site() {
 find_parallel_hdf5() {
     local name=hdf5-mpich
     if [[ -n ${HDF5_DIR:-} || -n ${HDF5_PKGCONFIG_NAME:-} ]]; then return; fi
-    if mpicc --showme:version >/dev/null 2>&1; then name=hdf5-openmpi; fi
+    if "$(mpi_compiler)" --showme:version >/dev/null 2>&1; then name=hdf5-openmpi; fi
     if pkg-config --exists "$name" 2>/dev/null; then
         export HDF5_PKGCONFIG_NAME=$name
     elif command -v h5pcc >/dev/null; then

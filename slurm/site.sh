@@ -3,6 +3,10 @@
 #
 # module load python openmpi hdf5-parallel
 #
-# If srun needs another PMI than pmix for Open MPI or pmi2 for the rest (see srun --mpi=list):
+# If srun needs another PMI than docs/cluster.md lists for your MPI (see srun --mpi=list):
 #
-# export SLURM_MPI_TYPE=pmix_v4
+# export MPI_TRAFFIC_PMI=pmix_v4
+#
+# Intel MPI must be told where SLURM's PMI library is:
+#
+# export I_MPI_PMI_LIBRARY=/usr/lib64/libpmi2.so

@@ -1,9 +1,7 @@
 """When to write a checkpoint and when to stop. The ranks decide together, between steps."""
 
 import contextlib
-import os
 import signal
-import subprocess
 import threading
 import time
 from collections.abc import Iterator
@@ -12,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpi_traffic.case import values
 from mpi_traffic.case.tables import Checkpoint
-from mpi_traffic.errors import InputError
+from mpi_traffic.parallel import slurm
 from mpi_traffic.parallel.team import Team
 
 SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
@@ -25,6 +22,8 @@ REASONS = {
     JOB_END: "ahead of the SLURM job's end",
 }
 LONGEST_MARGIN_SECONDS = 120.0
+# SLURM's limits are whole minutes, so an end that moves by less has only been measured anew.
+LEAST_EXTENSION_SECONDS = 30.0
 SECONDS_BETWEEN_LOOKS = 0.1
 
 
@@ -34,8 +33,11 @@ class Alarm:
     def __init__(self, team: Team) -> None:
         self.started = time.monotonic()
         self.signalled = 0
-        left = team.from_leader(_seconds_left_in_job)
-        self.job_end = self.started + left - min(LONGEST_MARGIN_SECONDS, 0.2 * abs(left))
+        self._expect_end(team.from_leader(slurm.seconds_left))
+
+    def _expect_end(self, left: float) -> None:
+        self._job_end = time.monotonic() + left
+        self._margin = min(LONGEST_MARGIN_SECONDS, 0.2 * abs(left))
 
     @contextlib.contextmanager
     def listening(self) -> Iterator["Alarm"]:
@@ -54,23 +56,22 @@ class Alarm:
             for number, handler in previous.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
-    def ringing(self, wall_time: float | None, seconds_to_save: float = 0.0) -> int:
+    def ringing(self, wall_time: float | None) -> int:
         """A key of REASONS, or 0."""
-        now = time.monotonic()
-        if now + 2 * seconds_to_save > self.job_end:
-            return JOB_END
-        return WALL_TIME if wall_time and now - self.started > wall_time else self.signalled
+        overdue = wall_time and time.monotonic() - self.started > wall_time
+        return WALL_TIME if overdue else self.signalled
 
+    def job_is_ending(self, seconds_to_save: float) -> bool:
+        """Before it says yes, this asks SLURM whether the job has been extended."""
 
-def _seconds_left_in_job() -> float:
-    if os.environ.get("SLURM_JOB_END_TIME", "").isdigit():
-        return float(os.environ["SLURM_JOB_END_TIME"]) - time.time()
-    if job := os.environ.get("SLURM_JOB_ID"):  # SLURM before 23.02 must be asked.
-        with contextlib.suppress(OSError, subprocess.SubprocessError, InputError):
-            command = ["squeue", "--noheader", "--jobs", job, "--format", "%L"]
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=10, check=True)
-            return values.duration(answer.stdout)
-    return np.inf
+        def is_near() -> bool:
+            return time.monotonic() + 2 * seconds_to_save > self._job_end - self._margin
+
+        if is_near():
+            left = slurm.seconds_left()
+            if time.monotonic() + left > self._job_end + LEAST_EXTENSION_SECONDS:
+                self._expect_end(left)
+        return is_near()
 
 
 class Decision(NamedTuple):
@@ -88,8 +89,10 @@ class Watch:
         self._seconds_to_save = 0.0
 
     def look(self, steps_taken: int) -> Decision:
+        # One rank asks for all, to spare the scheduler.
+        ending = self._team.leads and self._alarm.job_is_ending(self._seconds_to_save)
+        alarm = JOB_END if ending else self._alarm.ringing(self._settings.wall_time)
         now = time.monotonic()
-        alarm = self._alarm.ringing(self._settings.wall_time, self._seconds_to_save)
         mine = np.array([alarm, now - self._last_save, now - self._last_look])
         alarm, unsaved, elapsed = self._team.max(mine).tolist()
         self._last_look = now

@@ -43,6 +43,7 @@ SlurmdPort=16818
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 AuthInfo=socket=$work/munge.socket,cred_expire=30
 SlurmUser=root
+LaunchParameters=use_interactive_step
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
