@@ -16,7 +16,7 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
 
-WITHOUT_MPI = f"For more than one rank, {launch.HOW_TO_GET_MPI}."
+WITHOUT_MPI = f"For more than one rank, {launch.how_to_get_ranks()}."
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
@@ -61,6 +61,7 @@ def _leave_extras(
 def check(options: Namespace, team: Team) -> None:
     case = _load(options, team) if options.case else None
     from mpi_traffic.compiled import cache
+    from mpi_traffic.io.rehearsal import rehearse
     from mpi_traffic.io.result import versions
     from mpi_traffic.simulation.plan import preflight
     from mpi_traffic.simulation.runner import describe_team
@@ -73,7 +74,9 @@ def check(options: Namespace, team: Team) -> None:
         lines.append(WITHOUT_MPI)
     if case:
         team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
-        lines += [*preflight(case, team).lines, f"{options.case} is ready to run"]
+        plan = preflight(case, team)
+        rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
+        lines += [*plan.lines, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
 
 

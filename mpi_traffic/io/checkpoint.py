@@ -65,6 +65,7 @@ def write_checkpoint(
     try:
         team.on_leader(lambda: _lay_out(path, case, header, slabs, result))
         hdf5.write_slabs(team, files.partial(path), slabs)
+        hdf5.sync(team, files.partial(path))
         team.on_leader(publish)
     except TrafficError:
         if team.leads:

@@ -12,10 +12,16 @@ from pathlib import Path
 from mpi_traffic.errors import InputError, TrafficError, refusal
 
 SUFFIXES = (".h5", ".hdf5", ".hdf", ".nc")
+# The ways in which a file system says that it does not offer a call.
+UNSUPPORTED = (errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
 
 
 class InUse(InputError):
     """Another run holds the lock on this output."""
+
+
+class Unreadable(InputError):
+    """The system will not hand over a file, which says nothing about what is in it."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +88,7 @@ def writing_to(path: Path, key: str = "--output") -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield path
     except OSError as error:
-        complaint = f"cannot be written ({_cause(error)}); choose another place with --output"
+        complaint = f"cannot be written ({cause(error)}); choose another place with --output"
         raise refusal(key, str(path), complaint) from None
 
 
@@ -92,13 +98,15 @@ def explaining_failure(path: Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
+        remedy = "free some space" if full else "put that right"
         raise TrafficError(
-            f"cannot write {path} ({_cause(error)}). The last checkpoint, if there is one, is "
-            "intact: free some space or mend the disk, and run again with --resume"
+            f"cannot write {path} ({cause(error)}). The last checkpoint, if there is one, is "
+            f"intact: {remedy}, and run again with --resume"
         ) from None
 
 
-def _cause(error: Exception) -> str:
+def cause(error: Exception) -> str:
     number = getattr(error, "errno", None)
     return os.strerror(number) if number else str(error).splitlines()[0]
 
@@ -108,21 +116,33 @@ def partial(path: Path) -> Path:
     return path.with_name(f"{path.name}.partial")
 
 
-def reserve(path: Path, size: int) -> None:
-    """Claim the disk space now. HDF5 does not survive running out of it half-way."""
-    with path.open("ab") as file:
-        try:
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, size)
-        except OSError as error:
-            if error.errno not in (errno.EOPNOTSUPP, errno.EINVAL):
-                raise
+@contextlib.contextmanager
+def _if_supported() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in UNSUPPORTED:
+            raise
+
+
+def reserve(path: Path, size: int, start: int = 0) -> None:
+    """Claim the disk space from `start` up to `size` now, so as not to run out half-way."""
+    # Without fallocate(2), glibc reads and writes a byte of each block: so no O_APPEND or O_WRONLY.
+    descriptor = os.open(path, os.O_RDWR)
+    try:
+        if size > start and hasattr(os, "posix_fallocate"):
+            with _if_supported():
+                os.posix_fallocate(descriptor, start, size - start)
+    finally:
+        os.close(descriptor)  # NFS reports a full disk only here.
 
 
 def sync(path: Path) -> None:
+    """Put on the disk all that this node has written to `path`."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        with _if_supported():
+            os.fsync(descriptor)
     finally:
         os.close(descriptor)
 
@@ -152,10 +172,21 @@ def claim(result: Path, notify: Callable[[str], None]) -> Iterator[None]:
                 ) from None
             except OSError:
                 notify(f"{path.parent} has no file locks: take care that no other run writes there")
-            if os.fstat(lock.fileno()).st_nlink == 0:
-                continue  # Its last holder removed it just before we got it.
+            else:
+                if not _still_named(path, lock.fileno()):
+                    continue  # Its last holder removed it just before we got it.
             try:
                 yield
             finally:
                 path.unlink(missing_ok=True)
             return
+
+
+def _still_named(path: Path, descriptor: int) -> bool:
+    """The count of links cannot tell: NFS keeps a removed file that is open under another name."""
+    try:
+        return os.path.samestat(path.stat(), os.fstat(descriptor))
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ESTALE):
+            raise
+        return False

@@ -5,6 +5,7 @@ piece at a time. Either way only raw data is written, so a killed job cannot dam
 """
 
 import contextlib
+import errno
 import math
 import os
 from collections.abc import Iterator, Mapping
@@ -24,7 +25,9 @@ FORMAT_VERSION = 1
 PIECE_BYTES = 2**24
 METADATA_BYTES = 2**17
 # All that h5py raises when a file is not what it should be.
-DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError, AttributeError)
+DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
+# A damaged address makes a seek fail in one of these ways. HDF5's own errors have no number.
+DAMAGE_NUMBERS = (None, errno.EINVAL, errno.EOVERFLOW, errno.EFBIG)
 
 
 def mode(team: Team) -> str:
@@ -32,9 +35,19 @@ def mode(team: Team) -> str:
     return "mpio" if parallel and os.environ.get("MPI_TRAFFIC_HDF5") != "serial" else "serial"
 
 
-def open_file(path: Path, access: str = "r", **options: Any) -> Any:
-    """Without HDF5's own locks, which fail on NFS and under a viewer."""
-    return h5py.File(path, access, locking=False, **options)
+@contextlib.contextmanager
+def open_file(path: Path, access: str = "r", **options: Any) -> Iterator[Any]:
+    """Python does the reading and writing, so that HDF5 takes no lock.
+
+    Its locks fail on NFS and under a viewer, and `locking=False` is not enough. The variable
+    HDF5_USE_FILE_LOCKING overrules that, and a file that this process has open already, as a
+    notebook may, is either refused or served from what was cached then.
+    """
+    with (
+        path.open({"r": "rb", "r+": "r+b", "w": "w+b"}[access]) as stream,
+        h5py.File(stream, access, **options) as file,
+    ):
+        yield file
 
 
 @contextlib.contextmanager
@@ -53,6 +66,9 @@ def reading(path: Path, what: str, remedy: str) -> Iterator[Any]:
     except TrafficError:
         raise
     except DAMAGE as error:
+        if getattr(error, "errno", None) not in DAMAGE_NUMBERS:
+            complaint = f"cannot be read ({files.cause(error)}); put that right and try again"
+            raise files.Unreadable(f"{path} {complaint}") from None
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path} is damaged or is not a {what} ({cause}); {remedy}") from None
 
@@ -60,13 +76,13 @@ def reading(path: Path, what: str, remedy: str) -> Iterator[Any]:
 @contextlib.contextmanager
 def laying_out(path: Path, data_bytes: int, **options: Any) -> Iterator[Any]:
     """Create the partial file of `path`, with all its disk space claimed."""
-    partial = files.partial(path)
+    partial, estimate = files.partial(path), data_bytes + METADATA_BYTES
     try:
-        files.reserve(partial, data_bytes + METADATA_BYTES)
         with open_file(partial, "w", **options) as file:
+            files.reserve(partial, estimate)  # HDF5 gives back the excess when it closes the file.
             file.attrs["format_version"] = FORMAT_VERSION
             yield file
-        files.reserve(partial, partial.stat().st_size)
+        files.reserve(partial, partial.stat().st_size, start=estimate)
     except BaseException:
         partial.unlink(missing_ok=True)
         raise
@@ -101,6 +117,20 @@ def write_slabs(
     def work() -> None:
         with files.explaining_failure(path):
             write(team, path, slabs, at, extents.reshape(team.size, len(slabs), 2))
+
+    team.on_each(work)
+
+
+def sync(team: Team, path: Path) -> None:
+    """Collectively put on the disk what `write_slabs` wrote, before the file is declared whole.
+
+    Each node caches its own writes, and HDF5 does not sync when it closes a file.
+    """
+
+    def work() -> None:
+        if team.leads or mode(team) == "mpio":
+            with files.explaining_failure(path):
+                files.sync(path)
 
     team.on_each(work)
 

@@ -13,13 +13,14 @@ from mpi_traffic.io import hdf5, layout, result
 def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
     """A result, read into memory and closed again. Of an unfinished run: the snapshots so far.
 
-    Raises InputError if the file is missing, foreign or damaged.
+    Raises InputError if the file is missing, unreadable, foreign or damaged.
     """
     path = Path(path)
     result.verify(path)
     with hdf5.reading(path, "result", "run the case again") as file:
         written = int(file.attrs["snapshots_written"])  # Read first: the run may be going on.
-        with xr.open_datatree(path, engine="h5netcdf", driver_kwds={"locking": False}) as tree:
+        # As a stream, for the reasons given at hdf5.open_file.
+        with path.open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as tree:
             loaded = tree.isel(time=slice(written)).load()
         case_of(loaded)
     for node in loaded.subtree:

@@ -99,6 +99,7 @@ class ResultWriter:
                 files.sync(self.path)
                 file.attrs.modify("complete", 1)
 
+        hdf5.sync(self._team, self.path)
         self._team.on_leader(mark_complete)
 
 
@@ -154,5 +155,7 @@ def status(path: Path) -> Status | None:
     """None if there is no sound result at `path`."""
     try:
         return verify(path)
+    except files.Unreadable:
+        raise  # It may well be sound, so it must not be taken for lost.
     except InputError:
         return None
