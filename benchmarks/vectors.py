@@ -31,7 +31,7 @@ def main() -> int:
     narrowest = math.inf
     for name, contest in CONTESTS.items():
         case = common.paper_case(contest.kind, contest.sampling, 1000, contest.settings)
-        loop = common.particles(case, until=1e-4).sweep_cells.dispatcher
+        loop = common.particles(case, until=1e-4).sweeper.sweep_cells.dispatcher
         (code,), (assembly,) = loop.inspect_llvm().values(), loop.inspect_asm().values()
         lanes = [max(map(int, re.findall(sign, code)), default=1) for sign in SIGNATURES.values()]
         common.print_row([name, *lanes, len(re.findall(WIDE_REGISTER, assembly))])

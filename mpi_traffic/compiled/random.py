@@ -37,3 +37,8 @@ def uniform(word: np.uint64) -> float:
 def below(word: np.uint64, limit: int) -> np.int64:
     """An integer in [0, limit) from the upper half of random bits."""
     return np.int64(((word >> HALF) * np.uint64(limit)) >> HALF)
+
+
+def even(seed: int, counter: int) -> float:
+    """For Python: numbers that fill [0, 1) evenly as the counter grows, by the golden ratio."""
+    return ((seed + counter) * int(INCREMENT) % 2**64 >> 11) / 2**53

@@ -12,7 +12,7 @@ from mpi_traffic.arrays import Reals, Words
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.intrinsics import RUN, copy_run, fill_run
 from mpi_traffic.compiled.jit import inline
-from mpi_traffic.particles.fleet import Vehicles
+from mpi_traffic.particles.fleet import CELL, Vehicles
 
 # Followers are handled in blocks small enough for their partners to stay in the first cache.
 BLOCK = 512
@@ -53,6 +53,14 @@ def draw(
         _draw_runs(key, vehicles, cell, window, first, size, cell_speeds, drawn)
     else:
         _draw_each(key, vehicles, cell, window, first, size, cell_speeds, drawn)
+
+
+@inline
+def draw_in_empty_cells(key: np.uint64, first: int, size: int, drawn: Partners) -> None:
+    """A follower that drew a cell with nobody in it looks at a uniform place there."""
+    for i in range(size):
+        if drawn.others[i] == 0:
+            drawn.offset[i] = random.below(random.bits(key, first + i), CELL)
 
 
 @inline

@@ -9,7 +9,7 @@ from mpi_traffic.compiled import random
 from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
-from mpi_traffic.particles.step import Purpose
+from mpi_traffic.particles.purpose import Purpose
 from mpi_traffic.problem.particles import ParticleProblem
 
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -27,6 +27,8 @@ class Placement:
 
     def _counts(self, vehicles: int) -> Integers:
         masses = self._slices.per_cell(self._slices.mass)
+        if not vehicles:
+            return np.zeros(len(masses), np.int64)
         generator = np.random.default_rng(self._seed)
         if not self._stratified:
             # Leave out empty cells: the last one would get whatever rounding leaves over.

@@ -4,30 +4,21 @@ One sweep moves a vehicle by less than a cell, so it can only reach the next one
 a sweep that interacts and moves, followed by sweeps that only move.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mpi_traffic.arrays import Reals, Words
+from mpi_traffic.arrays import Integers, Reals, Words
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.elementary import unit_range
 from mpi_traffic.compiled.intrinsics import RUN, shift, touch
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.crossing import Crossing, find_marked, pack_leavers, settle
 from mpi_traffic.particles.fleet import CELL, Vehicles
-from mpi_traffic.particles.partners import BLOCK, Partners, draw
-
-
-class Purpose(IntEnum):
-    """The independent random streams of a cell in one sweep."""
-
-    PARTNER = 0
-    ACCEPT = 1
-    SHUFFLE = 2
-    START_POSITION = 3
-    START_STATE = 4
+from mpi_traffic.particles.partners import BLOCK, Partners, draw, draw_in_empty_cells
+from mpi_traffic.particles.purpose import Purpose
+from mpi_traffic.particles.ramps import add_newcomers, turn_off
 
 
 class Constants(NamedTuple):
@@ -39,6 +30,7 @@ class Constants(NamedTuple):
     eta: float
     parameter: float  # the rule's a or λ
     density_of_one: float  # the density of a cell that holds one vehicle
+    least_weight: float  # of a cell of partners: 1 if an empty one is met too, else 0
 
 
 class Sweep(NamedTuple):
@@ -51,13 +43,24 @@ class Sweep(NamedTuple):
     stride: float  # how far speed 1 takes a vehicle, in units of offset
     slide: int  # how many slots further left the cells are written
     dither: float  # in [0, 1): added to every move before it is rounded down to whole units
+    duration: float
+
+
+class Roadside(NamedTuple):
+    """What the road holds for a rank's cells, from its first on."""
+
+    places: Reals  # the centres, of halo cells too
+    speeds: Reals  # work space for V at each of those
+    ramps: NDArray  # of dtype RAMPS
+    newcomers: NDArray  # from on-ramps, cell after cell
+    ledger: NDArray  # of dtype LEDGER
 
 
 def sweep_cells(
     vehicles: Vehicles,
     constants: Constants,
     sweep: Sweep,
-    cell_speeds: Reals,
+    road: Roadside,
     drawn: Partners,
     crossing: Crossing,
 ) -> tuple[int, int]:
@@ -69,23 +72,32 @@ def sweep_cells(
     if physics.meets_density:
         for cell in range(len(edges) - 1):
             density = (edges[cell + 1] - edges[cell]) * constants.density_of_one
-            cell_speeds[cell] = physics.V(density)
+            road.speeds[cell] = physics.V(density, road.places[cell])
     to = edges[0] - sweep.slide
     first_holes = arriving = 0
     for cell in range(sweep.cells):
-        count = edges[cell + 1] - edges[cell]
+        count, ramps, ledger = edges[cell + 1] - edges[cell], road.ramps[cell], road.ledger[cell]
         holes = crossing.holes if cell else crossing.first_holes
-        leaving = _advance_cell(vehicles, constants, sweep, cell, to, cell_speeds, drawn, holes)
-        pack_leavers(offset[to:], state[to:], holes[:leaving], crossing.travellers[cell % 2])
+        leavers, arrivals = crossing.travellers[cell % 2], crossing.travellers[1 - cell % 2]
+        leaving = _advance_cell(vehicles, constants, sweep, cell, to, road.speeds, drawn, holes)
+        pack_leavers(offset[to:], state[to:], holes[:leaving], leavers)
+        going_on = turn_off(ramps, leavers[:leaving])
+        ledger["stayed"] += count * sweep.duration
+        ledger["came"] += arriving
+        ledger["went"] += going_on
+        ledger["turned_off"] += leaving - going_on
+        ledger["joined"] += ramps["newcomers"]
         if cell:
             key = _key(constants, sweep, cell, Purpose.SHUFFLE)
-            arrivals = crossing.travellers[1 - cell % 2][:arriving]
-            count = settle(key, offset[to:], state[to:], count, holes[:leaving], arrivals)
+            arriving = add_newcomers(ramps, road.newcomers, arrivals, arriving)
+            count = settle(
+                key, offset[to:], state[to:], count, holes[:leaving], arrivals[:arriving]
+            )
         else:
             first_holes = leaving
         edges[cell] = to
         to += count
-        arriving = leaving
+        arriving = going_on
     edges[sweep.cells] = to
     return first_holes, arriving
 
@@ -133,6 +145,9 @@ def _advance_cell(
     accept_key = _key(constants, sweep, cell, Purpose.ACCEPT)
     if sweep.chance:
         _warm(vehicles, cell + constants.window - 1)
+    meets_empty_cells = constants.least_weight > 0.0 and _has_empty_cell(
+        edges, cell, constants.window
+    )
     leaving = 0
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
@@ -142,6 +157,9 @@ def _advance_cell(
             shift(state, to + first, start + first, size)
         else:
             draw(partner_key, vehicles, cell, constants.window, first, size, cell_speeds, drawn)
+            if meets_empty_cells:
+                key = _key(constants, sweep, cell, Purpose.EMPTY_CELL)
+                draw_in_empty_cells(key, first, size, drawn)
             _throw_dice(accept_key, first, size, drawn.luck)
             block = (old_offset, old_state, drawn, count, constants, sweep.chance, new_state[:size])
             if physics.costly:
@@ -151,6 +169,15 @@ def _advance_cell(
         _move(old_offset, new_state, sweep.stride, sweep.dither, new_offset[:size])
         leaving = find_marked(offset[to:], first, first + size, holes, leaving)
     return leaving
+
+
+@inline
+def _has_empty_cell(edges: Integers, cell: int, window: int) -> bool:
+    """In the window of a cell. For a lone vehicle its own cell is empty."""
+    fewest = edges[cell + 1] - edges[cell] - 1
+    for ahead in range(cell + 1, cell + window):
+        fewest = min(fewest, edges[ahead + 1] - edges[ahead])
+    return fewest == 0
 
 
 @inline
@@ -179,7 +206,7 @@ def _meeting(
     others = np.float64(count - 1) if physics.own_cell else np.float64(drawn.others[i])
     gap = (ahead + np.int32(drawn.offset[i] - offset[i]) / CELL) * constants.dx
     # A cell is picked whatever it holds, so kinetic sampling weighs it by its vehicles here.
-    weight = others if physics.kinetic else min(others, 1.0)
+    weight = others if physics.kinetic else min(others + constants.least_weight, 1.0)
     threshold = 2.0**32 * chance * weight * physics.kernel(gap, constants.eta)
     accepted = (gap >= 0.0) & (gap < constants.eta) & (drawn.luck[i] < threshold)
     return accepted, gap, (others + (ahead == 0.0)) * constants.density_of_one

@@ -8,20 +8,26 @@ from mpi_traffic.parallel import balance
 from mpi_traffic.parallel.ring import Piece, Ring
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.crossing import TRAVELLER
+from mpi_traffic.particles.ends import Exit
 from mpi_traffic.particles.fleet import Fleet
+from mpi_traffic.stepping import Tally
 
 # The share of its load that a rank may gain between two looks at the balance.
 HEADROOM = 0.04
+# A cell's Tally, counted in vehicles. Whole numbers stay exact up to 2⁵³.
+LEDGER = np.dtype([(name, np.float64) for name in Tally._fields])
 
 
 class Transfer:
-    """Owns this rank's fleet and its place in the ring."""
+    """Owns this rank's fleet, the ledger of its cells, and its place in the ring."""
 
-    def __init__(self, team: Team, counts: Integers, halo_cells: int, with_states: bool) -> None:
-        self._team = team
-        self._with_states = with_states
+    def __init__(
+        self, team: Team, counts: Integers, halo_cells: int, with_states: bool, beyond: Exit | None
+    ) -> None:
+        self._team, self._with_states, self._beyond = team, with_states, beyond
         self._inbox = np.empty(0, np.uint8)
-        self.ring = Ring(team, balance.best_bounds(_loads(counts), team.size))
+        self.ring = Ring(team, balance.best_bounds(_loads(counts), team.size), bool(beyond))
+        self.ledger = np.zeros((self.ring.stop - self.ring.first, len(Tally._fields)))
         self.fleet = Fleet(self.ring.first, counts[self.ring.first : self.ring.stop], halo_cells)
         self._halo = self.ring.ahead(halo_cells)
         self.worst_imbalance = 1.0
@@ -36,6 +42,9 @@ class Transfer:
             [(to, edges[first + 1 : stop + 1] - edges[first:stop]) for to, first, stop in sends],
             [(source, counts[first:stop]) for source, first, stop in receives],
         )
+        outside = self.ring.outside_ahead(fleet.halo_cells)
+        if self._beyond and outside:
+            counts[-outside:] = self._beyond.counts(outside)
         ends = counts.cumsum()
         fleet.make_room(room_before, ends.item(-1))
         edges[fleet.cells + 1 :] = edges[fleet.cells] + ends
@@ -43,6 +52,8 @@ class Transfer:
         self._team.exchange(
             self._stretches(sends, 0, arrays), self._stretches(receives, fleet.cells, arrays)
         )
+        if self._beyond and outside:
+            self._beyond.fill(fleet, outside)
 
     def _stretches(
         self, pieces: list[Piece], origin: int, arrays: tuple[NDArray, ...]
@@ -55,7 +66,7 @@ class Transfer:
 
     def migrate(self, leavers: NDArray) -> NDArray:
         """Hand the last cell's leavers to the next rank, and take those of the one before."""
-        data = leavers.view(np.uint8)
+        data = leavers[: 0 if self.ring.outside_ahead(1) else None].view(np.uint8)
         received = self._team.relay(data, self.ring.next, self.ring.previous, self._room_for)
         return received.view(TRAVELLER)
 
@@ -67,14 +78,14 @@ class Transfer:
     def rebalance(self) -> float:
         """Move the bounds if it pays. Returns how far, in cells, traffic may go until next time."""
         counts = self.ring.whole(self.fleet.counts)
-        mean = counts.sum() / self._team.size
+        mean = max(counts.sum(), 1) / self._team.size
         imbalance = balance.busiest(counts, self.ring.bounds) / mean
         self.worst_imbalance = max(self.worst_imbalance, imbalance)
         bounds = balance.better_bounds(_loads(counts), self.ring.bounds)
         if bounds is not None:
             self._hand_over(counts, bounds)
         fullest_at_a_bound = counts[self.ring.bounds - 1].max()
-        return max(1.0, HEADROOM * mean / max(fullest_at_a_bound, counts.mean()))
+        return max(1.0, HEADROOM * mean / max(fullest_at_a_bound, counts.mean(), 1))
 
     def _hand_over(self, counts: Integers, bounds: Integers) -> None:
         fleet, me = self.fleet, self._team.rank
@@ -86,7 +97,9 @@ class Transfer:
             (to, stretch.copy())
             for to, stretch in self._stretches(sends, 0, (fleet.offset, fleet.state))
         ]
-        self.ring = Ring(self._team, bounds)
+        ledger = self.ring.whole(self.ledger)
+        self.ring = Ring(self._team, bounds, self.ring.cut_open)
+        self.ledger = ledger[self.ring.first : self.ring.stop].copy()
         fleet.change_cells(self.ring.first, counts[self.ring.first : self.ring.stop])
         self._team.exchange(outgoing, self._stretches(receives, 0, (fleet.offset, fleet.state)))
         self._halo = self.ring.ahead(fleet.halo_cells)

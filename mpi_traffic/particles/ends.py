@@ -1,0 +1,168 @@
+"""The ends of an open road: who enters at its start, and who is seen beyond its end.
+
+Both are made afresh for each sweep from their own random streams, so they have no state.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.compiled import physics, random
+from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.jit import inline
+from mpi_traffic.particles.crossing import TRAVELLER
+from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
+from mpi_traffic.particles.purpose import Purpose
+from mpi_traffic.problem.ends import End, Traffic
+from mpi_traffic.problem.particles import ParticleProblem
+
+# The mean speed of a cell is taken from this many of its vehicles, which are in random order.
+POLLED = 256
+HEADWAYS = np.concatenate([[0], np.geomspace(1e-6, 1e6, 4096)])
+
+
+class Entrance:
+    """On the rank with the first cell: `look` before a step, then `arrivals` for each sweep."""
+
+    def __init__(self, problem: ParticleProblem, end: End) -> None:
+        self._problem, self._end, self._driver = problem, end, problem.driver
+        kernel, grid = problem.meetings.look_ahead, problem.grid
+        self._weights, self._tail_weights = (
+            kernel.weights(grid.dx, of_tail).sum(axis=0) for of_tail in (False, True)
+        )
+        self._places = grid.start + (np.arange(len(self._weights)) + 0.5) * grid.dx
+        self._density_of_one = problem.vehicle_mass / grid.dx
+        parts = Physics(**problem.driver.functions)
+        self._enter, self._mean_speed = Compiled(_enter, parts), Compiled(_mean_speed, parts)
+        self._travellers = np.empty(0, TRAVELLER)
+        self._entering = Traffic(0.0, 0.0, 0.0, 0.0)
+
+    def look(self, fleet: Fleet, time: float) -> None:
+        """Work out what enters, from the road ahead. The fleet's halo must be up to date."""
+        given = self._end.at(time)
+        own_speed = speed = float(self._driver.speed(np.array(given.state)))
+        if self._problem.meetings.rule.meets_density:
+            speed = self._asked_speed(given, self._densities(fleet), time)
+        elif self._problem.kinetic:
+            speed = self._followers_speed(given, own_speed, fleet)
+        flow = given.density * speed
+        self._entering = given._replace(
+            density=given.density * (given.most_flow / flow if flow > given.most_flow else 1),
+            state=given.state if speed == own_speed else self._state_with(speed),
+            spread=given.spread * (speed / own_speed if speed < own_speed else 1),
+        )
+
+    def _densities(self, fleet: Fleet) -> Reals:
+        return np.diff(fleet.edges[: len(self._weights) + 1]) * self._density_of_one
+
+    def _asked_speed(self, given: Traffic, densities: Reals, time: float) -> float:
+        weights = self._weights * densities if self._problem.kinetic else self._weights
+        weights = weights if weights.any() else self._weights
+        speeds = np.nan_to_num(self._driver.V.at(densities, self._places, time))
+        asked = float((weights * speeds).sum() / weights.sum())
+        if self._end.state is None:
+            return asked
+        unhindered = float(self._end.V.at(given.density, time))
+        return given.state * (asked / unhindered if asked < unhindered else 1)
+
+    def _followers_speed(self, given: Traffic, own_speed: float, fleet: Fleet) -> float:
+        """The speed that keeps ARZ's w, as far as following those ahead can bring it about."""
+        ahead = self._mean_speed(fleet.vehicles, self._weights, own_speed)
+        excess = (self._tail_weights * self._densities(fleet)).sum() - given.density
+        keeping_w = own_speed - self._problem.meetings.pressure_slope * float(excess)
+        return sorted([own_speed, ahead, keeping_w])[1]
+
+    def _state_with(self, speed: float) -> float:
+        if self._driver.state == "speed":
+            return speed
+        return float(np.interp(speed, np.maximum.accumulate(self._driver.V.at(HEADWAYS)), HEADWAYS))
+
+    def arrivals(self, sweep: int, stride: float) -> NDArray:
+        density, state, spread, _ = self._entering
+        per_offset = density / self._density_of_one / CELL
+        if (most := math.ceil(per_offset * stride) + 1) > len(self._travellers):
+            self._travellers = np.empty(2 * most, TRAVELLER)
+        arguments = (per_offset, stride, state, spread, _top(self._problem), self._travellers)
+        return self._travellers[: self._enter(self._problem.seed, sweep, *arguments)]
+
+
+class Exit:
+    """Fills the cells of a halo that lie past the end. `look` comes first in each step."""
+
+    def __init__(self, problem: ParticleProblem, end: End) -> None:
+        self._problem, self._end = problem, end
+        self._fill = Compiled(_fill)
+        self.look(0.0, 0)
+
+    def look(self, time: float, sweep: int) -> None:
+        self._beyond, self._sweep = self._end.at(time), sweep
+        self.per_cell = self._beyond.density * self._problem.grid.dx / self._problem.vehicle_mass
+
+    def counts(self, cells: int) -> Integers:
+        """Of the first `cells` cells past the end."""
+        totals: Reals = self.per_cell * np.arange(cells + 1) + random.even(
+            self._problem.seed, self._sweep
+        )
+        return np.diff(np.floor(totals)).astype(np.int64)
+
+    def fill(self, fleet: Fleet, cells: int) -> None:
+        """The last `cells` of the fleet's halo, whose edges are in place."""
+        _, state, spread, _ = self._beyond
+        span = fleet.span(len(fleet.edges) - 1 - cells, -1)
+        seed, top = self._problem.seed, _top(self._problem)
+        self._fill(seed, self._sweep, state, spread, top, fleet.offset[span], fleet.state[span])
+
+
+def _top(problem: ParticleProblem) -> float:
+    return 1.0 if problem.driver.state == "speed" else math.inf
+
+
+@inline
+def _state(word: np.uint64, mean: float, spread: float, top: float) -> float:
+    """From the lower half of random bits."""
+    return min(max(mean + spread * (np.int32(word) / 2.0**31), 0.0), top)
+
+
+def _enter(
+    seed: int,
+    sweep: int,
+    per_offset: float,
+    stride: float,
+    mean: float,
+    spread: float,
+    top: float,
+    travellers: NDArray,
+) -> int:
+    """Of evenly spaced vehicles before the start, those enter that are fast enough to reach it."""
+    key = random.stream(seed, sweep, 0, Purpose.ENTER.value)
+    shift, entering = random.uniform(key), 0
+    for k in range(math.ceil(per_offset * stride - shift)):
+        state = _state(random.bits(key, k + 1), mean, spread, top)
+        offset = physics.speed(state) * stride - (k + shift) / per_offset
+        if offset > 0.0:
+            travellers[entering]["offset"], travellers[entering]["state"] = np.uint32(offset), state
+            entering += 1
+    return entering
+
+
+def _fill(
+    seed: int, sweep: int, mean: float, spread: float, top: float, offset: NDArray, state: Reals
+) -> None:
+    key = random.stream(seed, sweep, 0, Purpose.BEYOND.value)
+    for k in range(len(offset)):
+        word = random.bits(key, k)
+        offset[k], state[k] = word >> np.uint64(33), _state(word, mean, spread, top)
+
+
+def _mean_speed(vehicles: Vehicles, weights: Reals, if_nobody: float) -> float:
+    """Of the first cells, each counted by its weight and its vehicles."""
+    total = speeds = 0.0
+    for cell in range(len(weights)):
+        first, count = vehicles.edges[cell], vehicles.edges[cell + 1] - vehicles.edges[cell]
+        for slot in range(first, first + min(count, POLLED)):
+            weight = weights[cell] * count / min(count, POLLED)
+            total += weight
+            speeds += weight * physics.speed(vehicles.state[slot])
+    return speeds / total if total > 0.0 else if_nobody
