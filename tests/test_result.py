@@ -93,7 +93,8 @@ def test_a_printed_case_is_a_start(command):
 def test_plot_draws_every_kind(command, suffix, mark):
     simulate(small(settings={"output.speed_bins": 5}))
     written = command("plot", RESULT, "--format", suffix, "--output", "pictures").split()
-    assert written == [f"pictures/figure3a.{kind}.{suffix}" for kind in plots.PLOTS]
+    kinds = ("profile", "spacetime", "fundamental", "distribution")
+    assert written == [f"pictures/figure3a.{kind}.{suffix}" for kind in kinds]
     assert all(mark in Path(path).read_bytes()[:400] for path in written)
 
 

@@ -1,8 +1,9 @@
 """The pieces that all plots are made of."""
 
+import contextlib
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,15 @@ from mpi_traffic.io import files
 COLOURS = ("#D55E00", "#0072B2", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":")
 MARKERS = (("o", "0.15"), ("x", "#009E73"), ("+", "#CC79A7"))
-LABELS = {"density": "density ρ", "speed": "mean speed u", "headway": "mean headway h"}
+LABELS = {
+    "density": "density ρ",
+    "speed": "mean speed u",
+    "headway": "mean headway h",
+    "flow": "flow ρu",
+    "time": "t",
+    "v": "speed v",
+    "distribution": "f(x, v)",
+}
 PANEL_INCHES = (4.4, 3.1)
 
 
@@ -42,6 +51,17 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$").replace("_", "\u200b_", text.startswith("_"))
 
 
+def label(variable: xr.DataArray, name: str = "") -> str:
+    """For an axis, with the units if it has any."""
+    name = name or LABELS.get(str(variable.name), str(variable.name))
+    return f"{name} ({plain(variable.attrs['units'])})" if "units" in variable.attrs else name
+
+
+def quantity(variable: xr.DataArray) -> str:
+    """A single number with its units."""
+    return f"{float(variable):g} {plain(variable.attrs.get('units', ''))}".rstrip()
+
+
 def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
 
@@ -51,26 +71,28 @@ def draw_profiles(
     field: str,
     particles: Sequence[tuple[str, xr.Dataset]],
     models: Sequence[tuple[str, xr.Dataset]],
+    along: str = "x",
 ) -> None:
-    """One snapshot: particles as markers over the curves of the models."""
+    """Particles as markers over the curves of the models."""
     for k, (name, data) in enumerate(models):
         style: dict[str, Any] = {
             "color": colour(k),
             "linestyle": DASHES[k % len(DASHES)],
             "linewidth": 1.5,
         }
-        axes.plot(data["x"], data[field], label=plain(name), **style)
+        axes.plot(data[along], data[field], label=plain(name), **style)
     for (name, data), (marker, shade) in zip(particles, MARKERS, strict=False):
         style = {"color": shade, "markersize": 3, "markerfacecolor": "none", "markeredgewidth": 0.6}
-        axes.plot(data["x"], data[field], marker, label=plain(name), **style)
-    axes.set(xlabel="x", ylabel=LABELS[field])
+        axes.plot(data[along], data[field], marker, label=plain(name), **style)
+    first = [*particles, *models][0][1]
+    axes.set(xlabel=label(first[along]), ylabel=label(first[field]))
     # The whole road, also where it is empty and has no speed to draw.
-    places = np.concatenate([data["x"].values for _, data in [*particles, *models]])
+    places = np.concatenate([data[along].values for _, data in [*particles, *models]])
     if places.min() < places.max():
         axes.set_xlim(places.min(), places.max())
     axes.locator_params(axis="x", nbins=5)
     axes.grid(alpha=0.25)
-    if field == "density":
+    if field == "density" and along == "x":
         _keep_spikes_in_check(axes, [(name, d[field].values) for name, d in [*particles, *models]])
     else:
         low, high = axes.get_ylim()
@@ -82,13 +104,18 @@ def draw_distribution(axes: Axes, snapshot: xr.Dataset) -> None:
     f = snapshot["distribution"].values.T
     top = ceiling([f])
     image = axes.pcolormesh(snapshot["x"], snapshot["v"], f, vmin=0, vmax=top, rasterized=True)
-    axes.set(title=f"t = {float(snapshot['time']):g}", xlabel="x", ylabel="speed v")
+    axes.set(xlabel=label(snapshot["x"]), ylabel=label(snapshot["v"]))
+    axes.set_title(f"t = {quantity(snapshot['time'])}")
     axes.locator_params(axis="x", nbins=5)
-    axes.figure.colorbar(image, label="f(x, v)", extend="max" if f.max() > top else "neither")
+    extend = "max" if f.max() > top else "neither"
+    axes.figure.colorbar(image, label=label(snapshot["distribution"]), extend=extend)
 
 
 def ceiling(profiles: Sequence[Reals]) -> float:
     """The highest value, unless that is a narrow spike far above the rest."""
+    profiles = [profile for profile in profiles if (profile > 0).any()]
+    if not profiles:
+        return 1.0
     highest = max(float(np.nanmax(profile)) for profile in profiles)
     bulk = max(float(np.quantile(profile[profile > 0], 0.95)) for profile in profiles)
     return highest if highest <= 2 * bulk else 1.5 * bulk
@@ -117,8 +144,15 @@ def add_legend(figure: Figure) -> None:
     )
 
 
+@contextlib.contextmanager
+def any_script() -> Iterator[None]:
+    """A name may have letters that the font has not."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def save(figure: Figure, path: Path) -> Path:
-    with files.writing_to(path), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # A name may be in any script.
+    with files.writing_to(path), any_script():
         figure.savefig(path, dpi=150)
     return path

@@ -10,37 +10,48 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.io import files, reader
-from mpi_traffic.io.layout import Distances
+from mpi_traffic.io.layout import READINGS, Distances
 
-PROFILE_FIELDS = ("density", "speed", "speed_variance", "headway")
+PROFILE_FIELDS = ("density", "speed", "speed_variance", "headway", "flow")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def export_result(path: Path, output: Path | None = None) -> list[Path]:
     tree = reader.open_result(path)
     folder, stem = output or path.parent, files.RunFiles(path).stem
-    profiles = folder / f"{stem}.profiles.csv"
+    named = {}
     if output and output.suffix.lower() == ".csv":
-        profiles, folder, stem = output, output.parent, output.stem
-    fields = [f for f in PROFILE_FIELDS if any(f in data for _, data in reader.solutions(tree))]
-    written = [write_csv(profiles, ["source", "time", "x", *fields], _profile_rows(tree, fields))]
-    if comparisons := reader.named(tree, "comparison"):
-        rows = (
-            (name, *row)
-            for name, data in comparisons.items()
-            for row in zip(*(data[c].values for c in ("time", *Distances._fields)), strict=True)
-        )
-        header = ["model", "time", *Distances._fields]
-        written.append(write_csv(folder / f"{stem}.distances.csv", header, rows))
+        named["profiles"], folder, stem = output, output.parent, output.stem
+    solutions, comparisons = reader.solutions(tree), reader.named(tree, "comparison").items()
+    tables = {
+        "profiles": ("source", solutions, ("time", "x"), PROFILE_FIELDS),
+        "distances": ("model", list(comparisons), ("time",), Distances._fields),
+        "accounts": ("source", solutions, ("time",), ("entered", "left")),
+        "detectors": ("source", reader.detectors(tree), ("time", "position"), READINGS),
+    }
+    written = []
+    for kind, (heading, sources, axes, wanted) in tables.items():
+        fields = {f: data[f] for f in wanted for _, data in sources if f in data}
+        if fields:
+            columns = [*(sources[0][1][axis] for axis in axes), *fields.values()]
+            header, rows = [heading, *map(_heading, columns)], _rows(sources, axes, list(fields))
+            written.append(write_csv(named.get(kind, folder / f"{stem}.{kind}.csv"), header, rows))
     return written
 
 
-def _profile_rows(tree: xr.DataTree, fields: list[str]) -> Iterator[tuple[Any, ...]]:
-    for name, data in reader.solutions(tree):
-        x = data["x"].values
-        for k, time in enumerate(data["time"].values):
-            columns = [data[f].values[k] if f in data else np.full(len(x), np.nan) for f in fields]
-            yield from ((name, time, *row) for row in zip(x, *columns, strict=True))
+def _heading(column: xr.DataArray) -> str:
+    name = "x" if column.name == "position" else column.name
+    return f"{name} ({column.attrs['units']})" if "units" in column.attrs else str(name)
+
+
+def _rows(
+    sources: Sequence[tuple[str, xr.Dataset]], axes: Sequence[str], fields: Sequence[str]
+) -> Iterator[tuple[Any, ...]]:
+    for name, data in sources:
+        coordinates = np.meshgrid(*(data[axis].values for axis in axes), indexing="ij", copy=False)
+        blank = np.broadcast_to(np.nan, coordinates[0].shape)
+        columns = [*coordinates, *(data[f].values if f in data else blank for f in fields)]
+        yield from ((name, *row) for row in zip(*(column.flat for column in columns), strict=True))
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:

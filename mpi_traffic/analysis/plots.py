@@ -7,24 +7,70 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
-from mpi_traffic.analysis.drawing import LABELS, plain
+from mpi_traffic.analysis.drawing import label, plain
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, reader
+from mpi_traffic.io.layout import READINGS
 
 MOST_POINTS = 20_000
+MOST_DETECTORS = 4
+Solutions = list[tuple[str, xr.Dataset]]
+
+
+def profile_fields(tree: xr.DataTree) -> list[str]:
+    """The flow is left out on the paper's plain ring."""
+    _, data = reader.solutions(tree)[0]
+    with_flow = "entered" in data or "units" in data["flow"].attrs
+    return [f for f in ("density", "speed", "headway", *["flow"] * with_flow) if f in data]
+
+
+def _draw(axes: Axes, field: str, tree: xr.DataTree, shown: Solutions, along: str = "x") -> None:
+    first_model = int("particles" in tree)
+    drawing.draw_profiles(axes, field, shown[:first_model], shown[first_model:], along)
 
 
 def profile(tree: xr.DataTree, snapshot: int) -> Figure:
     shown = [(name, data.isel(time=snapshot)) for name, data in reader.solutions(tree)]
-    particles, models = (shown[:1], shown[1:]) if "particles" in tree else ([], shown)
-    fields = [field for field in LABELS if field in shown[0][1]]
+    fields = profile_fields(tree)
     figure, axes = drawing.panels(1, len(fields))
     for panel, field in zip(axes[0], fields, strict=True):
-        drawing.draw_profiles(panel, field, particles, models)
-    figure.suptitle(_title(tree, snapshot))
+        _draw(panel, field, tree, shown)
+    figure.suptitle(title(tree, snapshot))
+    drawing.add_legend(figure)
+    return figure
+
+
+def detectors(tree: xr.DataTree, _: int) -> Figure:
+    readings = reader.detectors(tree)
+    places = readings[0][1]["position"]
+    chosen = np.unique(np.linspace(0, len(places) - 1, MOST_DETECTORS).round().astype(int))
+    figure, axes = drawing.panels(len(READINGS), len(chosen), sharex=True, sharey="row")
+    for column, k in zip(axes.T, chosen, strict=True):
+        column[0].set_title(f"x = {drawing.quantity(places[k])}")
+        shown = [(name, data.isel(position=k)) for name, data in readings]
+        for panel, field in zip(column, READINGS, strict=True):
+            _draw(panel, field, tree, shown, along="time")
+            panel.label_outer()
+    for row, field in zip(axes, READINGS, strict=True):
+        highest = max(float(data[field][:, chosen].fillna(0).max()) for _, data in readings)
+        row[0].set_ylim(0, 1.05 * highest or 1)
+    if len(chosen) < len(places):
+        figure.suptitle(f"{len(chosen)} of {len(places)} detectors")
+    drawing.add_legend(figure)
+    return figure
+
+
+def accounts(tree: xr.DataTree, _: int) -> Figure:
+    figure, axes = drawing.panels(1, 3)
+    shown = reader.solutions(tree)
+    for _name, data in shown:
+        data["gain on the road"] = (data["entered"] - data["left"]).assign_attrs(data["left"].attrs)
+    for panel, field in zip(axes[0], ("entered", "left", "gain on the road"), strict=True):
+        _draw(panel, field, tree, shown, along="time")
     drawing.add_legend(figure)
     return figure
 
@@ -37,10 +83,13 @@ def spacetime(tree: xr.DataTree, _: int) -> Figure:
     for panel, (name, data) in zip(axes, solutions, strict=True):
         style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
         image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
-        panel.set(title=plain(name), xlabel="x", ylabel="t")
+        panel.set(title=plain(name), xlabel=label(data["x"]), ylabel=label(data["time"]))
         panel.locator_params(axis="x", nbins=5)
     clipped = max(density.max() for density in densities) > top
-    bar: dict[str, Any] = {"label": LABELS["density"], "extend": "max" if clipped else "neither"}
+    bar: dict[str, Any] = {
+        "label": label(data["density"]),
+        "extend": "max" if clipped else "neither",
+    }
     figure.colorbar(image, ax=axes, **bar)
     return figure
 
@@ -52,15 +101,15 @@ def fundamental(tree: xr.DataTree, _: int) -> Figure:
     first_model = int("particles" in tree)
     for k, (name, data) in enumerate(solutions):
         thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))
-        density, speed = (data[field].values.ravel()[thinned] for field in ("density", "speed"))
+        flow, density, speed = (data[field].values.ravel()[thinned] for field in READINGS)
         density = np.where(density <= top, density, np.nan)
         style: dict[str, Any] = {"markersize": 3, "color": drawing.colour(k - first_model)}
         if k < first_model:
             style = {"markersize": 1.5, "color": "0.2", "zorder": 3}
-        for panel, y in zip(axes[0], (density * speed, speed), strict=True):
+        for panel, y in zip(axes[0], (flow, speed), strict=True):
             panel.plot(density, y, ".", label=plain(name), rasterized=True, **style)
-    for panel, label in zip(axes[0], ("flow ρu", LABELS["speed"]), strict=True):
-        panel.set(xlabel=LABELS["density"], ylabel=label, xlim=(0, 1.05 * top))
+    for panel, field in zip(axes[0], ("flow", "speed"), strict=True):
+        panel.set(xlabel=label(data["density"]), ylabel=label(data[field]), xlim=(0, 1.05 * top))
         panel.grid(alpha=0.25)
     figure.suptitle("All cells at all output times")
     drawing.add_legend(figure)
@@ -75,18 +124,28 @@ def distribution(tree: xr.DataTree, snapshot: int) -> Figure:
 
 
 PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
-    plot.__name__: plot for plot in (profile, spacetime, fundamental, distribution)
+    plot.__name__: plot
+    for plot in (profile, spacetime, fundamental, distribution, detectors, accounts)
 }
+# The fields without which a plot is left out.
+NEEDS = {"distribution": "distribution", "detectors": "position", "accounts": "entered"}
 
 
-def _title(tree: xr.DataTree, snapshot: int) -> str:
+def title(tree: xr.DataTree, snapshot: int) -> str:
     case, parts = reader.case_of(tree), []
     if "particles" in case:
         model, particles = case["model"], case["particles"]
         parts = [model["kind"], f"{particles['sampling']} sampling", f"ε = {model['epsilon']:g}"]
         parts.append(f"N = {particles['count']:,}")
-    parts.append(f"t = {tree.dataset['time'].values[snapshot]:g}")
+    parts.append(f"t = {drawing.quantity(tree.dataset['time'][snapshot])}")
     return ", ".join(parts) + ("" if tree.attrs["complete"] else " (unfinished run)")
+
+
+def open_for_drawing(path: Path) -> xr.DataTree:
+    tree = reader.open_result(path)
+    if not tree.sizes["time"]:
+        raise InputError(f"{path} has no snapshot yet; try again when its run has begun")
+    return tree
 
 
 def plot_result(
@@ -97,10 +156,8 @@ def plot_result(
     kinds: Sequence[str] = tuple(PLOTS),
 ) -> list[Path]:
     """Draw into the directory `output`. If that names a picture, it is the profile plot."""
-    tree = reader.open_result(path)
+    tree = open_for_drawing(path)
     times = tree.dataset["time"].values
-    if not len(times):
-        raise InputError(f"{path} has no snapshot yet; try again when its run has begun")
     if time is not None and not 0 <= time <= times[-1]:
         raise InputError(f"--time {time:g} is not in the result; choose 0 to {times[-1]:g}")
     snapshot = len(times) - 1 if time is None else int(np.abs(times - time).argmin())
@@ -108,8 +165,8 @@ def plot_result(
     if output and output.suffix.lower()[1:] in PICTURE_FORMATS:
         folder, stem, suffix = output.parent, output.stem, output.suffix[1:]
         named["profile"] = output
-    if "particles" not in tree or "distribution" not in tree["particles"]:
-        kinds = [kind for kind in kinds if kind != "distribution"]
+    held = {name for node in tree.subtree for name in node.variables}
+    kinds = [kind for kind in kinds if NEEDS.get(kind, "density") in held]
     return [
         drawing.save(
             PLOTS[kind](tree, snapshot), named.get(kind, folder / f"{stem}.{kind}.{suffix}")

@@ -38,11 +38,12 @@ def build_parser() -> Parser:
     _add_case(check, optional=True)
     check.add_argument("--output", metavar="FILE", help="as for run")
 
-    plot = command("plot", "Draw profiles, space-time and fundamental diagrams, and f(x, v).")
+    plot = command("plot", "Draw profiles, space-time and fundamental diagrams, and more.")
     plot.add_argument("result", type=Path, metavar="RESULT")
     _add_directory(plot, "beside the result; a name ending in .png, .pdf or .svg is a file")
     plot.add_argument("--format", type=str.lower, choices=PICTURE_FORMATS, default="png")
     plot.add_argument("--time", type=float, help="the snapshot nearest to this (default: the last)")
+    plot.add_argument("--animate", action="store_true", help="also write the profiles as a GIF")
 
     export = command("export", "Write profiles and distances as CSV.")
     export.add_argument("result", type=Path, metavar="RESULT")

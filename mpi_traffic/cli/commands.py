@@ -41,19 +41,22 @@ def run(options: Namespace, team: Team) -> None:
         console.say(f"result: {paths.result}")
         if team.comm is None:
             console.say(WITHOUT_MPI)
-        team.on_leader(lambda: _leave_extras(paths, report, options.no_plot, console))
+        # Where traffic comes and goes, its last profile tells little.
+        kinds = ["profile"] if case.solved_road.keeps_its_mass else ["profile", "spacetime"]
+        kinds = [] if options.no_plot else kinds
+        team.on_leader(lambda: _leave_extras(paths, report, kinds, console))
 
 
 def _leave_extras(
-    paths: files.RunFiles, report: list[str], no_plot: bool, console: Console
+    paths: files.RunFiles, report: list[str], kinds: list[str], console: Console
 ) -> None:
     try:
         with files.writing_to(paths.beside("summary.txt")) as path:
             path.write_text("\n".join(report) + "\n", encoding="utf-8")
-        if not no_plot:
+        if kinds:
             from mpi_traffic.analysis import plots
 
-            console.say(f"plot: {plots.plot_result(paths.result, kinds=['profile'])[0]}")
+            console.say(*(f"plot: {path}" for path in plots.plot_result(paths.result, kinds=kinds)))
     except InputError as error:
         console.notify(f"the result is complete, but {error}")
 
@@ -118,7 +121,13 @@ def cases(options: Namespace) -> None:
 def plot(options: Namespace) -> None:
     from mpi_traffic.analysis.plots import plot_result
 
-    print(*plot_result(options.result, options.output, options.format, options.time), sep="\n")
+    gif_alone = options.output and options.output.suffix.lower() == ".gif"
+    if not gif_alone:
+        print(*plot_result(options.result, options.output, options.format, options.time), sep="\n")
+    if options.animate or gif_alone:
+        from mpi_traffic.analysis.animation import animate_result
+
+        print(animate_result(options.result, options.output))
 
 
 def export(options: Namespace) -> None:

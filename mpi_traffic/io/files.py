@@ -49,6 +49,7 @@ class RunFiles:
         return [
             self.checkpoint,
             self.beside("profile.png"),
+            self.beside("spacetime.png"),
             self.beside("summary.txt"),
             self.result,
         ]

@@ -46,3 +46,13 @@ def solutions(tree: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
     """The particles, if there are any, then each macroscopic model."""
     particles = [("particles", tree["particles"].to_dataset())] if "particles" in tree else []
     return [*particles, *named(tree, "macro").items()]
+
+
+def detectors(tree: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
+    """The readings of each of the `solutions`, if the case has detectors."""
+    groups = [node for node in tree.subtree if "position" in node.coords]
+    found = {(node.path.startswith("/macro"), node.attrs["name"]): node for node in groups}
+    order = [(False, "particles"), *((True, macro["name"]) for macro in case_of(tree)["macro"])]
+    return [
+        (key[1], found[key].to_dataset()[list(layout.READINGS)]) for key in order if key in found
+    ]
