@@ -1,0 +1,141 @@
+"""What version 1.0.0 offered still works.
+
+That version wrote all that is in data/released. Never write it again: it stands for the programs,
+cases and files that users hold.
+"""
+
+import argparse
+import importlib
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pytest
+from support import DATA
+
+import mpi_traffic
+from mpi_traffic import Case, load_case, open_result
+from mpi_traffic.case import tables
+from mpi_traffic.cli.arguments import build_parser
+from mpi_traffic.io.checkpoint import Checkpoint
+from mpi_traffic.io.reader import solutions
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.models.rules import RULES
+from mpi_traffic.models.rules.rule import Rule
+from mpi_traffic.studies.sweep.members import plan_sweep
+
+RELEASED = DATA / "released"
+PINS = json.loads((RELEASED / "interface.json").read_text())
+IMPORTS_OF_THE_MANUAL = [
+    "from mpi_traffic import load_case, simulate",
+    "from mpi_traffic.compiled import physics",
+    "from mpi_traffic.models.laws.law import ScalarLaw",
+    "from mpi_traffic.models.rules.rule import Rule",
+]
+
+
+def assert_takes_the_same_calls(function, pinned):
+    """A pin is "NAME KIND", then the default if there was one. New parameters must be optional."""
+    now = dict(inspect.signature(function).parameters)
+    order = list(now)
+    for place, (name, kind, *default) in enumerate(pin.split(" ", 2) for pin in pinned):
+        parameter = now.pop(name)
+        assert parameter.kind.name in (kind, "POSITIONAL_OR_KEYWORD"), name
+        assert kind == "KEYWORD_ONLY" or order[place] == name
+        if default:
+            assert parameter.default is not parameter.empty, name
+            assert default[0] in ("...", repr(parameter.default)), name
+    assert [name for name, new in now.items() if new.default is new.empty] == []
+
+
+def test_names_and_errors():
+    assert set(PINS["names"]) <= set(mpi_traffic.__all__)
+    assert all(callable(getattr(mpi_traffic, name)) for name in PINS["names"])
+    assert issubclass(mpi_traffic.InputError, mpi_traffic.TrafficError)
+    assert issubclass(mpi_traffic.StoppedEarly, mpi_traffic.TrafficError)
+    assert importlib.util.find_spec("mpi_traffic.run")
+    assert importlib.util.find_spec("mpi_traffic.__main__")
+
+
+@pytest.mark.parametrize("line", IMPORTS_OF_THE_MANUAL)
+def test_imports(line):
+    exec(line, {})
+
+
+@pytest.mark.parametrize("name", PINS["signatures"])
+def test_signatures(name):
+    function = {"Rule": Rule, "ScalarLaw": ScalarLaw}.get(name) or getattr(mpi_traffic, name)
+    assert_takes_the_same_calls(function, PINS["signatures"][name])
+
+
+def test_a_case_has_its_attributes():
+    case = load_case("figure3a")
+    assert [name for name in PINS["case_attributes"] if not hasattr(case, name)] == []
+    assert_takes_the_same_calls(Case, PINS["case_fields"])
+    for name, pinned in PINS["case_methods"].items():
+        assert_takes_the_same_calls(getattr(Case, name), pinned)
+
+
+def test_the_attributes_of_a_case_mean_the_same():
+    case = load_case("figure3a", {"model.speed": "1 - rho"})
+    assert (case.state, case.parameter, case.rule.parameter) == ("speed", 0.5, "a")
+    assert (case.mass, case.vehicle_mass, case.road.length) == pytest.approx((1, 1e-6, 2))
+    assert (case.particle_grid.cells, case.output_grid.cells, case.grid(0.5).cells) == (200, 200, 4)
+    assert case.initial_data.density.tolist() == [0.8, 0.2]
+    assert case.initial_slices(case.grid(0.5)).mass == pytest.approx([0.4, 0.4, 0.1, 0.1])
+    assert case.output_times(after=0.75).tolist() == [0.8, 0.9, 1]
+    assert case.look_ahead.first_moment == pytest.approx(0.01**2 / 6)
+    rho = np.array([0.25])
+    g, speed = case.scalar_formulas(case.macro[0])
+    assert g.at(rho) == 0.25
+    assert speed.at(rho) == case.speed_formula.at(rho) == case.state_functions["V"].at(rho) == 0.75
+    assert load_case(case.to_dict()).identity == case.identity
+    second_order = load_case("large-eta")
+    assert second_order.pressure_slope(second_order.macro[0]) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("name", PINS["commands"])
+def test_commands_and_flags(name):
+    (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    actions = commands.choices[name]._actions
+    offered = {word for action in actions for word in action.option_strings or [action.dest]}
+    assert set(PINS["commands"][name]) <= offered
+    assert {action.dest for action in actions if action.required} <= set(PINS["commands"][name])
+
+
+def test_keys_and_models():
+    for table, pinned in PINS["keys"].items():
+        now = {key: field.name for key, field in tables.keys_of(tables.TABLES[table]).items()}
+        assert pinned.items() <= now.items()
+    assert set(PINS["rules"]) <= set(RULES) and set(PINS["laws"]) <= set(LAWS)
+
+
+@pytest.mark.parametrize("name", PINS["fingerprints"])
+def test_a_bundled_case_keeps_its_identity(name):
+    """The fingerprint is a hash of the identity and the end time."""
+    assert load_case(name).fingerprint == PINS["fingerprints"][name]
+
+
+@pytest.mark.parametrize("name", PINS["members"])
+def test_a_sweep_finds_its_members_again(name):
+    assert [task.result.name for task in plan_sweep(name, {}, None).tasks] == PINS["members"][name]
+
+
+@pytest.mark.parametrize("name", PINS["final_densities"])
+def test_an_unfinished_checkpoint_resumes(command, name):
+    for path in RELEASED.glob(f"{name}.*"):
+        shutil.copy(path, ".")
+    stopped = Checkpoint(RELEASED / f"{name}.checkpoint.h5").time
+    assert 0.1 < stopped < 0.3
+    printed = command("run", f"{name}.toml", "--resume", "--no-plot")
+    assert f"resuming from t = {stopped:.4g}" in printed
+    result = open_result(f"{name}.h5")
+    assert result["time"].values.tolist() == [0, 0.1, 0.2, 0.3, 0.4]
+    assert [group for group, _ in solutions(result)] == list(PINS["final_densities"][name])
+    for group, data in solutions(result):
+        density, released = data["density"].values, PINS["final_densities"][name][group]
+        np.testing.assert_allclose(density.mean(axis=1), 0.5)
+        # It ends where that version ended. A scheme may be mended, so not to the last digit.
+        assert np.abs(density[-1] - released).mean() < 0.2 * np.abs(density[1] - released).mean()
