@@ -66,6 +66,7 @@ def check(options: Namespace, team: Team) -> None:
     from mpi_traffic.compiled import cache
     from mpi_traffic.io.rehearsal import rehearse
     from mpi_traffic.io.result import versions
+    from mpi_traffic.simulation.forecast import Forecast
     from mpi_traffic.simulation.plan import preflight
     from mpi_traffic.simulation.runner import describe_team
     from mpi_traffic.studies.sweep.notices import notices_of_check
@@ -79,7 +80,8 @@ def check(options: Namespace, team: Team) -> None:
         team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
         plan = preflight(case, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
-        lines += [*plan.lines, f"{options.case} is ready to run"]
+        forecast = team.from_leader(lambda: Forecast(case).lines(team.size))
+        lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
 
 

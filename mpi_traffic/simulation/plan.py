@@ -56,9 +56,9 @@ def make_plan(case: Case, ranks: int) -> Plan:
     snapshots = len(case.output_times())
     result = layout.result_bytes(case, snapshots)
     checkpoint = result + STORED_BYTES_PER_VEHICLE * (case.particles.count if case.particles else 0)
+    bins = f" on {case.output_grid.cells:,} bins" if case.particles else ""
     lines.append(
-        f"output: {snapshots} snapshots on {case.output_grid.cells:,} bins, "
-        f"result {size(result)}, checkpoint {size(checkpoint)}"
+        f"output: {snapshots} snapshots{bins}, result {size(result)}, checkpoint {size(checkpoint)}"
     )
     return Plan(lines, memory, result, work)
 

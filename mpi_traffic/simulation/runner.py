@@ -10,7 +10,7 @@ from mpi_traffic.io import files, hdf5
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation import start
+from mpi_traffic.simulation import ranks, start
 from mpi_traffic.simulation.loop import Simulation
 from mpi_traffic.simulation.plan import preflight
 from mpi_traffic.simulation.report import Console, summary
@@ -19,8 +19,8 @@ from mpi_traffic.simulation.stopping import Alarm
 
 def describe_team(team: Team) -> str:
     writing = {"mpio": "all ranks write in parallel", "serial": "one rank writes"}[hdf5.mode(team)]
-    ranks = f"{team.size} rank{'s' if team.size > 1 else ''}"
-    return f"{ranks}, {team.library}, HDF5 mode {hdf5.mode(team)} ({writing})"
+    count = ranks.in_words(team.size)
+    return f"{count}, {team.library}, HDF5 mode {hdf5.mode(team)} ({writing})"
 
 
 def run_case(
@@ -59,6 +59,8 @@ def run_case(
         if checkpoint:
             heading.append(f"resuming from t = {checkpoint.time:.4g}")
         console.say(*heading)
-        closing = summary(case, simulation.run(result, alarm, console))
+        outcome = simulation.run(result, alarm, console)
+        closing = summary(case, outcome)
+        closing += team.from_leader(lambda: ranks.advice(case, team.size, outcome.imbalance))
         console.say(*closing)
         return heading + closing
