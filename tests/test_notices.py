@@ -81,6 +81,18 @@ def test_a_key_is_called_unused_exactly_if_changing_it_changes_nothing(macro):
         ("figure6a", {"model.a": 0.5, "model.speed": "1 - rho"}, ["model.a", "model.speed"]),
         ("figure6a", {"model.speed": "1 - rho", "macro": [{"model": "lwr"}]}, []),
         ("figure8a", {"model.psi": "lam*s", "model.speed": "tanh(s)"}, []),
+        ("figure6a", {"model.speed": "1 - rho", "initial.speed": None, "initial.spread": 0}, []),
+        (
+            "figure1",
+            {"parameters": {"p": 2, "q": 1, "flux": 1}, "model.speed": "1 - rho**P"},
+            ["parameters.q", "parameters.flux"],
+        ),
+        ("figure6a", {"parameters.p": 1, "model.speed": "p"}, ["model.speed", "parameters.p"]),
+        (
+            "figure1",
+            {"road.ends": "open", "upstream": {"density": 0.3, "speed": 0.5, "spread": 0.1}},
+            ["upstream.speed", "upstream.spread"],
+        ),
         ("figure1", {"initial.density": 0.5}, ["initial.breaks"]),
         (
             "figure8a",
@@ -159,6 +171,7 @@ def test_a_queue_before_an_empty_road_is_explained_and_drawn_whole(command):
     for panel in plots.profile(open_result("green.h5"), -1).axes:
         assert panel.get_xlim() == pytest.approx((-1, 1), abs=0.01)
     assert cautions(small()) == []
+    assert cautions(small(settings=GREEN_LIGHT | {"particles.empty_cells": "free"})) == []
 
 
 def test_split_is_cautioned_against_without_particles(command):

@@ -3,7 +3,7 @@
 import math
 
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro, as_dict
+from mpi_traffic.case.tables import Macro
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 
@@ -35,7 +35,7 @@ def cautions(case: Case) -> list[str]:
 def _meets_empty_road(case: Case) -> bool:
     """Do vehicles that adapt to the density ahead start with cells that hold nobody to meet?"""
     assert case.particles
-    if not case.rule.meets_density or as_dict(case.particles).get("empty_cells") == "free":
+    if not case.rule.meets_density or case.particles.empty_cells == "free":
         return False
     slices = case.initial_slices(case.particle_grid)
     return bool(slices.per_cell(slices.mass).min() < case.vehicle_mass)

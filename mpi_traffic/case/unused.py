@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.tables import End
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
 
@@ -49,12 +50,19 @@ def _lambda(case: Case) -> bool:
     return _rule_has(case, "lambda") or any(law.slope_has_lambda for law in laws)
 
 
+def _stands_in_for_a_speed(case: Case) -> bool:
+    """V gives the speeds that are left out, and the jam density that bounds what may enter."""
+    given = case.initial.speed is not None or _measured(case, "speed")
+    return (case.needs_state and not given) or not case.solved_road.keeps_its_mass
+
+
 def _speed_function(case: Case) -> bool:
     laws = [law for macro in case.macro if isinstance(law := LAWS[macro.model], ScalarLaw)]
     return (
         case.state == "headway"
         or (_particles(case) and case.rule.meets_density)
         or _rule_calls(case, "V")
+        or _stands_in_for_a_speed(case)
         or any(re.search(r"\bv\b", f"{law.g} {law.speed}") for law in laws)
     )
 
@@ -64,25 +72,25 @@ def _kernel(case: Case) -> bool:
     return _particles(case) or looks_ahead or any(_derived_pressures(case))
 
 
-def _state(case: Case) -> bool:
-    """Does anything carry a speed or a headway of its own?"""
-    return _particles(case) or any(hasattr(LAWS[macro.model], "state") for macro in case.macro)
-
-
 def _breaks(case: Case) -> bool:
-    fields = {"density": True, case.state: _state(case), "spread": _particles(case)}
+    fields = {"density": True, case.state: case.needs_state, "spread": _particles(case)}
     given = (getattr(case.initial, name) for name, used in fields.items() if used)
     return not case.initial.breaks or any(isinstance(pieces, tuple) for pieces in given)
 
 
+def _end_speed(end: End | None, case: Case) -> bool:
+    return case.needs_state or (end is not None and end.flow is not None)
+
+
 def _measured(case: Case, column: str) -> bool:
-    needed = column == "density" or _state(case)
+    needed = column == "density" or case.needs_state
     return needed and case.profile is not None and column in case.profile.columns
 
 
 PARTICLES = Use(_particles, "[particles]")
 KERNEL = Use(_kernel, 'particles, non-local models, and a pressure that is "paper" or "scaled"')
-STATE = Use(_state, "particles and second-order models")
+STATE = Use(lambda case: case.needs_state, "particles and second-order models")
+END_SPEED = "particles, second-order models, and an end with a flow"
 STATE_COLUMN = "such a column of initial.file, with particles or a second-order model"
 
 USES = {
@@ -95,7 +103,8 @@ USES = {
         '"paper" or "scaled" pressure of arz and arz-nonlocal',
     ),
     "model.speed": Use(
-        _speed_function, "optimal-speed particles, headways, and first-order models with a V"
+        _speed_function,
+        "optimal-speed particles, headways, first-order models with a V, and speeds not given",
     ),
     "model.psi": Use(lambda case: _rule_calls(case, "psi"), "particles with the headway rule"),
     "kernel.eta": KERNEL,
@@ -113,6 +122,10 @@ USES = {
     ),
     "initial.speed_scale": Use(lambda case: _measured(case, "speed"), STATE_COLUMN),
     "initial.headway_scale": Use(lambda case: _measured(case, "headway"), STATE_COLUMN),
+    "upstream.speed": Use(lambda case: _end_speed(case.upstream, case), END_SPEED),
+    "downstream.speed": Use(lambda case: _end_speed(case.downstream, case), END_SPEED),
+    "upstream.spread": PARTICLES,
+    "downstream.spread": PARTICLES,
     "output.dx": Use(_particles, "particles; a macroscopic model is written on its macro.dx"),
 }
 
@@ -122,12 +135,27 @@ def is_given(case: Case, key: str) -> bool:
     return name in case.document.get(table, {})
 
 
+def judged_keys(case: Case) -> dict[str, bool]:
+    """The keys of this case that might be unused, and whether each is used."""
+    used = {key: bool(use.applies(case)) for key, use in USES.items() if is_given(case, key)}
+    texts = " ".join(str(value) for key, value in case.identity.items() if _counts(key, used))
+    names = set(re.findall(r"[^\W\d]\w*", texts.lower()))
+    return used | {f"parameters.{name}": name in names for name in case.parameters}
+
+
+def _counts(key: str, used: dict[str, bool]) -> bool:
+    """May a formula that is in use stand under this key?"""
+    labels = (".name", ".kind", ".model", ".file")
+    return used.get(key, True) and key != "macro" and not key.endswith(labels)
+
+
 def unused_keys(case: Case) -> list[str]:
-    return [key for key, use in USES.items() if is_given(case, key) and not use.applies(case)]
+    return [key for key, used in judged_keys(case).items() if not used]
 
 
 def notice(key: str) -> str:
-    return f"{key} has no effect in this case: it is only for {USES[key].who}"
+    who = USES[key].who if key in USES else "formulas that are in use and name it"
+    return f"{key} has no effect in this case: it is only for {who}"
 
 
 def notices_of_run(case: Case) -> list[str]:

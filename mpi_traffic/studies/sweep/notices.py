@@ -21,19 +21,17 @@ class Notices:
 
     def __init__(self) -> None:
         self._assumed: dict[str, None] = {}
-        self._unused: set[str] = set()
-        self._used: set[str] = set()
+        self._used: dict[str, bool] = {}
         self.overridden: list[str] = []
 
     def add(self, member: Case) -> None:
-        idle = set(unused.unused_keys(member))
         self._assumed |= dict.fromkeys(member.notices)
-        self._unused |= idle
-        self._used |= {key for key in unused.USES if unused.is_given(member, key)} - idle
+        for key, used in unused.judged_keys(member).items():
+            self._used[key] = used or self._used.get(key, False)
 
     @property
     def idle_keys(self) -> list[str]:
-        return [key for key in unused.USES if key in self._unused - self._used]
+        return [key for key, used in self._used.items() if not used]
 
     @property
     def lines(self) -> list[str]:
