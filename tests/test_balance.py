@@ -51,3 +51,8 @@ def test_the_memory_check_takes_the_fullest_node():
     with pytest.raises(InputError, match="of memory on a node that has 45 GB free"):
         check_memory(case, memory, nodes(45e9))
     check_memory(case, memory, nodes(100e9))
+
+
+@given(st.lists(st.integers(1, 100), min_size=1, max_size=30), st.integers(1, 30))
+def test_no_rank_is_idle_unless_a_cell_exceeds_a_share(loads, ranks):
+    assert np.diff(best_bounds(np.array(loads), ranks)).all() or max(loads) * ranks > sum(loads)

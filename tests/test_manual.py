@@ -35,3 +35,10 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings
         ]
+
+
+def test_the_table_of_layers_is_the_one_that_is_enforced():
+    contracts = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["importlinter"]
+    table = PAGES[ROOT / "docs/architecture.md"].split("| Job |")[1].split("\n\n")[0]
+    rows = [re.findall(r"`(\w+)", row.split("|")[1]) for row in table.splitlines()[2:]]
+    assert [" | ".join(row) for row in rows] == contracts["contracts"][0]["layers"]
