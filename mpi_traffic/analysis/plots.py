@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
 from mpi_traffic.analysis.drawing import label, plain
+from mpi_traffic.analysis.measured_plots import measured
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, reader
 from mpi_traffic.io.layout import READINGS
@@ -125,10 +126,15 @@ def distribution(tree: xr.DataTree, snapshot: int) -> Figure:
 
 PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
     plot.__name__: plot
-    for plot in (profile, spacetime, fundamental, distribution, detectors, accounts)
+    for plot in (profile, spacetime, fundamental, distribution, detectors, accounts, measured)
 }
 # The fields without which a plot is left out.
-NEEDS = {"distribution": "distribution", "detectors": "position", "accounts": "entered"}
+NEEDS = {
+    "distribution": "distribution",
+    "detectors": "position",
+    "accounts": "entered",
+    "measured": "station",
+}
 
 
 def title(tree: xr.DataTree, snapshot: int) -> str:

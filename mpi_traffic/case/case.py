@@ -18,6 +18,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import problems, tables
 from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.measured.detectors import Measurements
 from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.units import Scales
 from mpi_traffic.formulas.formula import Formula
@@ -58,6 +59,8 @@ class Case:
     downstream: tables.End | None = None
     ramp: tuple[tables.Ramp, ...] = ()
     scales: Scales = field(default=Scales(), compare=False, repr=False)
+    measured: tables.Measured | None = None
+    measurements: Measurements | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> Document:
         """Every key with its value, as `load_case` takes them."""
@@ -84,6 +87,7 @@ class Case:
             keys |= {f"{name}.{key}": value for key, value in table.items()}
         extras = {
             "initial.file": self.profile and self.profile.fingerprint,
+            "measured.file": self.measurements and self.measurements.fingerprint,
             "rule": self.user_rule and custom.fingerprint(self.user_rule),
         }
         return json.loads(json.dumps(keys | {k: v for k, v in extras.items() if v}))

@@ -75,7 +75,8 @@ def _check_initial_keys(case: Case) -> None:
         if key in initial and key in measured:
             raise refusal(f"initial.{key}", initial[key], "is also in initial.file; keep one")
         if key not in initial and key not in measured and (needs_state or key == "density"):
-            reason = f", and {case.initial.file} has no such column" if measured else ""
+            file = case.initial.file
+            reason = f", and {file} has no such column" if file else ""
             raise tables.missing(f"initial.{key}", reason)
         if f"{key}_scale" in initial and not measured:
             complaint = "applies only to initial.file; remove it"
@@ -130,7 +131,7 @@ def _check_model(case: Case) -> None:
             raise breach.error
     except InputError as error:
         scale = "headway" if case.state == "headway" else "density"
-        scalable = case.profile and str(error).startswith("model.speed")
+        scalable = case.initial.file and str(error).startswith("model.speed")
         raise InputError(
             f"{error}, or raise initial.{scale}_scale" if scalable else error
         ) from None

@@ -11,6 +11,7 @@ from mpi_traffic.models.laws import LAWS
 
 OUTPUT_BINS = 200
 MACRO_CELLS = 2000
+MEASURED_CELLS = 64  # or one between each two stations, if that is more
 SNAPSHOTS = 10
 
 
@@ -18,7 +19,7 @@ def with_defaults(case: Case) -> Case:
     length = case.road.length
     headway = case.state == "headway"
     shape = case.kernel.shape.lower()
-    if case.upstream and case.initial.density is None and case.initial.file is None:
+    if case.upstream and case.initial.density is None and not (case.initial.file or case.measured):
         case = replace(case, initial=replace(case.initial, density=0.0))
     case = replace(
         case,
@@ -53,6 +54,6 @@ def _macro(macro: tables.Macro, case: Case, length: float) -> tables.Macro:
         if name not in ("model", "name", "dx", "scheme", *options):
             raise refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")
     unset = {name: value for name, value in options.items() if getattr(macro, name) is None}
-    return replace(
-        macro, name=macro.name or macro.model, dx=macro.dx or length / MACRO_CELLS, **unset
-    )
+    found = case.measurements
+    cells = max(MEASURED_CELLS, len(found.x) - 1) if found else MACRO_CELLS
+    return replace(macro, name=macro.name or macro.model, dx=macro.dx or length / cells, **unset)

@@ -77,7 +77,7 @@ def _with_its_line(complaint: str, text: str) -> str:
 
 
 def normalised(given: Mapping[str, Any]) -> Document:
-    """A copy with keys in lower case, repeated tables as lists, and sweep keys dotted."""
+    """A copy with keys in lower case, repeated tables as lists, and the keys of studies dotted."""
     document = _lower_keys(given, "")
     for name, table in document.items():
         if name not in tables.NAMES:
@@ -87,8 +87,8 @@ def normalised(given: Mapping[str, Any]) -> Document:
             document[name] = [_lower_keys(entry, f"{name}.") for entry in entries]
         else:
             document[name] = _lower_keys(table, f"{name}.")
-    if "sweep" in document:
-        document["sweep"] = _dotted(document["sweep"])
+    for study in filter(document.__contains__, ("sweep", "fit")):
+        document[study] = _dotted(document[study])
     return document
 
 

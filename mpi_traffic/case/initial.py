@@ -29,7 +29,7 @@ def slice_road(
     cuts = [grid.edges, np.array(initial.breaks)]
     measured = profile.columns if profile else {}
     by_law = driver.state == "speed" and initial.speed is None and "speed" not in measured
-    if not is_piecewise_constant(initial) or (by_law and driver.V.uses("x")):
+    if profile or not is_piecewise_constant(initial) or (by_law and driver.V.uses("x")):
         cuts.append(Grid(grid.start, grid.end, FINE_SLICES).edges)
     if profile:
         cuts.append(grid.start + length * profile.columns["x"][1:-1])

@@ -11,6 +11,9 @@ from mpi_traffic.case.arithmetic import read_parameters
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.defaults import with_defaults
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.measured import driving
+from mpi_traffic.case.measured.detectors import Measurements
+from mpi_traffic.case.measured.source import filled_in, find_file, measurements_of
 from mpi_traffic.case.profile import read_profile
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
@@ -24,6 +27,7 @@ class Written(NamedTuple):
     name: str
     directory: Path  # that its files are relative to
     notices: tuple[str, ...] = ()  # from reading its text
+    measurements: Measurements | None = None  # to take in place of reading measured.file
 
 
 Source = Case | Written | Mapping[str, Any] | str | os.PathLike[str]
@@ -37,9 +41,9 @@ def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case
     """
     if isinstance(source, Case) and not settings:
         return source
-    given, name, directory, notices = read_source(source)
+    given, name, directory, notices, measurements = read_source(source)
     with document.doubting(notices):
-        case = _build(apply_settings(given, settings or {}), name, directory)
+        case = _build(apply_settings(given, settings or {}), name, directory, measurements)
     case = replace(case, notices=notices + case.notices, text_notices=notices)
     return replace(case, user_rule=source.user_rule) if isinstance(source, Case) else case
 
@@ -75,7 +79,13 @@ def _macro_tables(given: Document) -> list[Document]:
     return [{"model": model} for model in RULES[kind].compared_with[sampling]]
 
 
-def _build(given: Document, name: str, directory: Path) -> Case:
+def _build(
+    written: Document, name: str, directory: Path, measurements: Measurements | None
+) -> Case:
+    given = written
+    if "measured" in written:
+        measurements = measurements or measurements_of(written, directory)
+        given = filled_in(written, directory, measurements)
     parts: dict[str, Any] = dict.fromkeys(tables.OPTIONAL)
     for table, kind in tables.TABLES.items():
         if table in tables.REPEATED:
@@ -90,14 +100,16 @@ def _build(given: Document, name: str, directory: Path) -> Case:
     parameters = read_parameters(given.get("parameters", {}))
     case = Case(
         name=name,
-        document=given,
+        document=written,
+        measurements=measurements,
         directory=directory,
         parameters=parameters,
         scales=scales,
         **parts,
     )
-    case = _with_profile(with_defaults(case))
+    case = driving.with_first_row(_with_profile(with_defaults(case)))
     checks.check(case)
+    driving.check_speed_law(case)
     if breach := ranges.first_breach(case):
         notice = f"the run will end early: from t = {breach.time:.6g} on, {breach.error}"
         case = replace(case, notices=(*case.notices, notice))
@@ -108,15 +120,14 @@ def _with_profile(case: Case) -> Case:
     initial = case.initial
     if initial.file is None:
         return case
-    # The later places serve a name given with --set, and a copy of the bundled example.
-    places = [folder / initial.file for folder in (case.directory, Path.cwd(), document.BUNDLED)]
-    path = next(filter(os.path.exists, places), places[0])
+    path = find_file(initial.file, case.directory)
     scales = {
         name: (getattr(initial, f"{name}_scale") or 1.0) * case.scales.of(name)
         for name in ("density", case.state)
     }
     try:
-        profile = read_profile(path, scales)
+        units = tables.as_dict(case.units) if case.units else None
+        profile = read_profile(path, scales, units, case.road.length)
     except InputError as error:
         raise InputError(f"initial.file: {error}") from None
     initial, notices = replace(initial, file=str(path)), case.notices + profile.notices

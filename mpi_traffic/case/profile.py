@@ -12,6 +12,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import limits
 from mpi_traffic.case.measured.header import Vocabulary
 from mpi_traffic.case.measured.numbers import NumberReader
+from mpi_traffic.case.measured.stated import stated_factors
 from mpi_traffic.case.measured.table import Table, open_table
 from mpi_traffic.errors import InputError
 
@@ -42,13 +43,28 @@ class Profile:
         return f"data with checksum {digest.hexdigest()[:12]}"
 
 
-def read_profile(path: Path, scales: Mapping[str, float]) -> Profile:
-    """Read x, density and, where the file has them, the other columns that `scales` names."""
+def read_profile(
+    path: Path,
+    scales: Mapping[str, float],
+    units: Mapping[str, str] | None = None,
+    road_length: float = 1.0,
+) -> Profile:
+    """Read x, density and, where the file has them, the other columns that `scales` names.
+
+    With the case's `units`, a column that states its unit is converted before it is scaled.
+    """
     with open_table(path, VOCABULARY, limits.PROFILE_FILE_BYTES) as table:
         numbers = NumberReader(table.header.delimiter)
         columns, lines = _columns(table, numbers, ["x", *scales])
-        _check(columns, lines, scales)
-    notices = table.notices
+        factors = stated_factors(table.header, columns, units) if units else {}
+        columns = {name: column * factors.get(name, 1.0) for name, column in columns.items()}
+        _check(columns, lines, scales, "model.top_speed" if units else "initial.speed_scale")
+    notices, span = table.notices, np.ptp(columns["x"])
+    if "x" in factors and not math.isclose(span, road_length, rel_tol=1e-3):
+        notices += (
+            f"{path} spans a length of {span:g} and is stretched to the road's {road_length:g}; "
+            "set road.start and road.end to keep its length",
+        )
     if numbers.doubt:
         notices += (f"{path}, {numbers.doubt} is read as a decimal fraction, not as thousands",)
     order, x = np.argsort(columns["x"]), columns["x"]
@@ -74,7 +90,9 @@ def _columns(
     return {name: np.concatenate(part) for name, part in parts.items()}, lines
 
 
-def _check(columns: dict[str, Reals], lines: list[int], scales: Mapping[str, float]) -> None:
+def _check(
+    columns: dict[str, Reals], lines: list[int], scales: Mapping[str, float], top_key: str
+) -> None:
     seen: dict[float, int] = {}
     for line, x in zip(lines, columns["x"].tolist(), strict=True):
         if seen.setdefault(x, line) != line:
@@ -88,5 +106,5 @@ def _check(columns: dict[str, Reals], lines: list[int], scales: Mapping[str, flo
             row = int(np.argmax(column > highest))
             raise InputError(
                 f"line {lines[row]}: speed {column[row]:g} is above the scale {highest:g}; "
-                f"set initial.speed_scale to at least {column.max():g}"
+                f"set {top_key} to at least {column.max():g}"
             )

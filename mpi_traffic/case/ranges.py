@@ -101,15 +101,17 @@ def _of_speed(case: Case) -> Iterator[Range]:
     key, given, times = "model.speed", case.model.speed, _times(case, speed.uses("t"), dense=False)
     count = FEW_DENSITIES if speed.uses("x", "t") else DENSITIES
     rho = np.linspace(0, highest_given_density(case), count)
-    if not speed.uses("x"):
+    if not speed.uses("x") and not case.measured:
         yield Range(key, given, top, {"rho": rho}, lambda t: speed.at(rho, 0, t), times)
         return
-    densities, x = (axis.ravel() for axis in np.meshgrid(rho, road.sample_places))
+    densities, x = (axis.ravel() for axis in np.meshgrid(rho, road.samples_for(speed)[0]))
     lowest = np.where(densities > 0, 0, -np.inf)
-    points = {"rho": densities, "x": x}
+    points = {"rho": densities} | ({"x": x} if speed.uses("x") else {})
     yield Range(
         key, given, top, points, lambda t: np.maximum(speed.at(densities, x, t), lowest), times
     )
+    if case.measured:  # Measured densities scatter past any jam density.
+        return
     start = {"rho": road.initial.density * case.scales.density, "x": road.initial.centres}
     yield Range(key, given, top, start, lambda t: speed.at(*start.values(), t), times[:1])
 

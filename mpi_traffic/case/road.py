@@ -12,6 +12,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.initial import slice_road
+from mpi_traffic.case.measured import driving
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.formulas.jumps import is_stepwise, jumps
@@ -44,10 +45,11 @@ def build_road(case: Case, driver: Driver) -> Road:
         densest=float(initial.density.max()),
         switches=switches,
         sample_places=_samples(start, end, _jumps(formulas, "x", start, end)),
-        sample_times=_samples(0.0, duration, switches),
+        sample_times=np.union1d(_samples(0.0, duration, switches), driving.peak_times(case)),
         on_ramps=tuple(_on_ramps(case, formulas, initial)),
         off_ramps=tuple(OffRamp(r.start, r.end, r.share) for r in case.ramp if r.share is not None),
         detectors=case.output.detectors,
+        is_measured=bool(case.measured),
     )
     ends = {}
     if case.road.ends == "open":
@@ -105,9 +107,14 @@ def _constant(value: float) -> Formula:
 
 
 def _end(case: Case, name: str, formulas: dict[str, Formula], road: Road, driver: Driver) -> End:
-    """Without its table, an end keeps the initial state there."""
+    """Without its table, an end follows its station, or else keeps the initial state there."""
     upstream, initial = name == "upstream", road.initial
     at, place = (0, road.start) if upstream else (-1, road.end)
+    speed = driver.V.substitute(x=place)
+    if name in driving.measured_ends(case):
+        densities, states = driving.end_series(case, name)
+        spreads = _constant(initial.spread[at])
+        return End(densities, None, states, spreads, speed, upstream, road.densest)
     density, flow, state, spread = (
         formulas.get(f"{name}.{key}") for key in ("density", "flow", case.state, "spread")
     )
@@ -118,7 +125,6 @@ def _end(case: Case, name: str, formulas: dict[str, Formula], road: Road, driver
     if kept:
         density, spread = _constant(initial.density[at]), _constant(initial.spread[at])
     assert spread
-    speed = driver.V.substitute(x=place)
     steady = all(is_stepwise(f, "t") for f in (density, flow, state, spread, speed) if f)
     changes = road.switches if steady else None
     return End(density, flow, state, spread, speed, upstream, road.densest, changes)

@@ -103,6 +103,14 @@ class Ramp:
 
 
 @dataclass(frozen=True)
+class Measured:
+    file: str = key(values.path)
+    skip: tuple[float, ...] = key(values.number_list, ())
+    direction: str | None = key(values.choice(("rising", "falling")), None)
+    score_from: float | None = key(values.not_negative, None)
+
+
+@dataclass(frozen=True)
 class Particles:
     count: int = key(values.whole(1, limits.VEHICLES))
     sampling: str = key(values.choice(("cell", "kinetic")), "cell")
@@ -155,6 +163,7 @@ TABLES: dict[str, type] = {
     "upstream": End,
     "downstream": End,
     "ramp": Ramp,
+    "measured": Measured,
     "particles": Particles,
     "macro": Macro,
     "time": Time,
@@ -162,10 +171,10 @@ TABLES: dict[str, type] = {
     "checkpoint": Checkpoint,
 }
 ENDS = ("upstream", "downstream")
-OPTIONAL = ("units", *ENDS, "particles")
+OPTIONAL = ("units", *ENDS, "measured", "particles")
 REPEATED = {"macro": limits.MACRO_MODELS, "ramp": limits.RAMPS}  # with how many there may be
 # Tables whose keys are the user's own.
-FREE = ("parameters", "sweep")
+FREE = ("parameters", "sweep", "fit")
 NAMES = (*TABLES, *FREE)
 
 

@@ -163,4 +163,6 @@ def notices_of_run(case: Case) -> list[str]:
     notices = [*case.notices, *map(notice, unused_keys(case))]
     if swept := ", ".join(case.document.get("sweep", {})):
         notices.append(f"[sweep] ({swept}) has no effect in a single run: use the sweep command")
+    if "fit" in case.document:
+        notices.append("[fit] has no effect in a single run: use the fit command")
     return notices

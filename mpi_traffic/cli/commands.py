@@ -43,6 +43,7 @@ def run(options: Namespace, team: Team) -> None:
             console.say(WITHOUT_MPI)
         # Where traffic comes and goes, its last profile tells little.
         kinds = ["profile"] if case.solved_road.keeps_its_mass else ["profile", "spacetime"]
+        kinds = ["profile", "measured"] if case.measured else kinds
         kinds = [] if options.no_plot else kinds
         team.on_leader(lambda: _leave_extras(paths, report, kinds, console))
 

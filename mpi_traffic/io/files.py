@@ -50,6 +50,7 @@ class RunFiles:
             self.checkpoint,
             self.beside("profile.png"),
             self.beside("spacetime.png"),
+            self.beside("measured.png"),
             self.beside("summary.txt"),
             self.result,
         ]

@@ -119,12 +119,20 @@ def _solver_groups(
     return found
 
 
+def solver_paths(case: Case) -> list[str]:
+    return ["particles"] * bool(case.particles) + [macro_group(macro) for macro in case.macro]
+
+
 def field_paths(case: Case) -> list[str]:
     return [f"{group.path}/{field}" for group in groups(case) for field in group.fields]
 
 
 def result_bytes(case: Case, snapshots: int) -> int:
-    return 8 * sum(
+    found = case.measurements
+    measured = (
+        len(READINGS) * found.density.size + len(found.t) + len(found.x) + 2048 if found else 0
+    )
+    return 8 * measured * (1 + len(solver_paths(case))) + 8 * sum(
         snapshots * sum(math.prod(group.shape(field)) for field in group.fields)
         + sum(map(len, group.coordinates.values()))
         + 1024  # for the group's metadata

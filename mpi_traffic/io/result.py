@@ -15,7 +15,7 @@ import mpi_traffic
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError
-from mpi_traffic.io import files, hdf5, layout
+from mpi_traffic.io import files, hdf5, layout, measured
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Slab
 
@@ -68,6 +68,7 @@ class ResultWriter:
                         dataset.dims[axis].attach_scale(scale)
                     for rows in hdf5.pieces(self.written, hdf5.row_bytes(dataset)):
                         dataset[rows] = _stored(earlier[group.path], field, rows)
+            measured.lay_out(file, case)
 
     def append(self, fields: Mapping[str, Reals], numbers: Mapping[str, float]) -> None:
         """Write the next snapshot, by dataset path. Every rank holds all of it."""
@@ -129,7 +130,9 @@ def checksum(file: Any) -> int:
     crc = 0
     for name in sorted(names):
         if isinstance(dataset := file[name], h5py.Dataset):
-            for rows in hdf5.pieces(len(dataset), hdf5.row_bytes(dataset)):
+            for rows in (
+                hdf5.pieces(len(dataset), hdf5.row_bytes(dataset)) if dataset.ndim else [...]
+            ):
                 crc = zlib.crc32(dataset[rows].astype("<f8").data, crc)
     return crc
 

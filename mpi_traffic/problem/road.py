@@ -56,6 +56,7 @@ class Road:
     on_ramps: tuple[OnRamp, ...] = ()
     off_ramps: tuple[OffRamp, ...] = ()
     detectors: tuple[float, ...] = ()
+    is_measured: bool = False
 
     @property
     def length(self) -> float:
@@ -77,7 +78,7 @@ class Road:
     @property
     def is_tallied(self) -> bool:
         """Must solvers keep a `Tally`?"""
-        return bool(self.detectors) or not self.keeps_its_mass
+        return bool(self.detectors) or self.is_measured or not self.keeps_its_mass
 
     def samples_for(self, formula: Formula) -> tuple[Reals, Reals]:
         """x and t, shaped so that `formula.at(densities, x, t)` is [time, place, density].

@@ -18,6 +18,7 @@ from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.simulation.accounts import Balance
 from mpi_traffic.simulation.report import Console, Outcome
 from mpi_traffic.simulation.solvers import make_tracks
+from mpi_traffic.simulation.stations import write_scores
 from mpi_traffic.simulation.stopping import Alarm, Watch
 from mpi_traffic.stepping import Stopwatch
 
@@ -54,6 +55,7 @@ class Simulation:
                     self._advance(group, target, watch, result)
                     console.progress(self._time(), self.case.time.end)
             self._write_snapshot(result)
+        scores = self.team.from_leader(lambda: write_scores(self.case, self.tracks, result.path))
         try:
             if self.case.checkpoint.at_end:
                 self._write_checkpoint(result)
@@ -61,7 +63,7 @@ class Simulation:
             result.finish()  # The result is whole, with or without that checkpoint.
             raise
         result.finish()
-        return self._outcome(first_step)
+        return self._outcome(first_step, scores)
 
     def _advance(self, group: str, target: float, watch: Watch, result: ResultWriter) -> None:
         """Take a tenth of a second's worth of steps, then save or stop if it is time to."""
@@ -132,7 +134,7 @@ class Simulation:
         write_checkpoint(RunFiles(result.path).checkpoint, self.case, self.team, states, result)
         self.stopwatch.lap("checkpoint")
 
-    def _outcome(self, first_step: int) -> Outcome:
+    def _outcome(self, first_step: int, scores: list[str]) -> Outcome:
         profiles, particles = self._profiles(), self.particles
         return Outcome(
             distances=self._distances(profiles),
@@ -142,6 +144,7 @@ class Simulation:
             steps=particles.steps - first_step if particles else 0,
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
+            scores=scores,
         )
 
     def _balance(self, group: str, density: Reals) -> Balance:

@@ -78,6 +78,7 @@ class Outcome:
     steps: int  # of the particles, since this run began or resumed
     imbalance: float
     seconds: list[dict[str, float]]  # by rank and phase
+    scores: list[str]  # the lines that compare with measurements, if there are any
 
 
 def summary(case: Case, outcome: Outcome) -> list[str]:
@@ -93,7 +94,7 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         if line := remark(case, macro, ratio):
             lines.append(f"    {line}")
     lines += [f"caution: {line}" for line in cautions(case)]
-    lines += account_lines(case, outcome.balances)
+    lines += account_lines(case, outcome.balances) + outcome.scores
     lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
     for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):
         seconds = [rank.get(phase, 0.0) for rank in outcome.seconds]

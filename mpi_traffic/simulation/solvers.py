@@ -1,5 +1,6 @@
 """The solvers of a case, by the group of the result that each fills."""
 
+import functools
 from collections.abc import Callable
 
 from mpi_traffic.case.case import Case
@@ -10,6 +11,7 @@ from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.problem.macro import MacroProblem
+from mpi_traffic.simulation.stations import MeasuredTrack
 from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Saved, Solver, Stopwatch
 
@@ -25,13 +27,14 @@ def model_solver(
 def make_tracks(
     case: Case, team: Team, stopwatch: Stopwatch, saved_of: Callable[[str], Saved | None]
 ) -> dict[str, Track]:
-    tracks = {}
+    tracks: dict[str, Track] = {}
+    track = functools.partial(MeasuredTrack, keeps=team.leads) if case.measured else Track
     if case.particles:
         saved = saved_of("particles")
         particles = ParticleSolver(particle_problem(case), team, stopwatch, saved)
-        tracks["particles"] = Track(case, particles, case.particle_grid, saved)
+        tracks["particles"] = track(case, particles, case.particle_grid, saved)
     for macro in case.macro:
         problem, saved = macro_problem(case, macro), saved_of(macro_group(macro))
         solver = model_solver(problem, case.time.end / case.scales.time, team, stopwatch, saved)
-        tracks[macro_group(macro)] = Track(case, solver, problem.grid, saved)
+        tracks[macro_group(macro)] = track(case, solver, problem.grid, saved)
     return tracks

@@ -54,17 +54,22 @@ class Track:
             through_ends[0] + tally.joined.sum(), through_ends[1] + tally.turned_off.sum()
         )
 
-    def read_detectors(self, tally: Tally) -> dict[str, Reals]:
-        """Averages since the last reading, interpolated between faces and between centres."""
-        grid, places = self._grid, self._road.detectors
-        period = None if self._road.is_open else self._road.length
+    def totals_at(self, places: Reals, tally: Tally) -> tuple[Reals, Reals]:
+        """What has passed and stayed so far, interpolated between faces and between centres."""
+        grid, period = self._grid, None if self._road.is_open else self._road.length
         passed = np.interp(places, grid.edges, np.append(tally.came, tally.went[-1]))
-        stayed = np.interp(places, grid.centres, tally.stayed / grid.dx, period=period)
+        return passed, np.interp(places, grid.centres, tally.stayed / grid.dx, period=period)
+
+    def read_detectors(self, tally: Tally) -> dict[str, Reals]:
+        """Averages since the last reading."""
+        passed, stayed = self.totals_at(np.array(self._road.detectors), tally)
         reading = [self.solver.time, passed.tolist(), stayed.tolist()]
         then, passed_then, stayed_then = self._last_reading or [np.nan, *reading[1:]]
         self._last_reading = reading
         interval = self.solver.time - then
-        flow, density = (passed - passed_then) / interval, (stayed - stayed_then) / interval
+        return self.averages((passed - passed_then) / interval, (stayed - stayed_then) / interval)
+
+    def averages(self, flow: Reals, density: Reals) -> dict[str, Reals]:
         speed = np.minimum(flow / np.where(density > 0, density, np.nan), 1.0)
         return self._in_units({"flow": flow, "density": density, "speed": speed})
 

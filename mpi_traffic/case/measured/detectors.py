@@ -1,6 +1,7 @@
 """A table of detectors, with a row per station and time, as fields in space and time."""
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,18 +57,23 @@ def read_measurements(
     units: Mapping[str, str] | None = None,
     skip: Sequence[float] = (),
     direction: str | None = None,
+    before: float = math.inf,
 ) -> Measurements:
     """Raises InputError, with the line and the cause, for whatever is ambiguous.
 
     `units` gives the case's "length", "time", "speed", "density" and "flow". `skip` lists
     positions as the file has them. `direction` says whether these are "rising" or "falling" in
-    the direction of travel; falling ones are mirrored within their span.
+    the direction of travel; falling ones are mirrored within their span. Rows from the time
+    `before` on are dropped before any value is judged, so they have no say in what counts as a gap.
     """
     if direction not in (None, *DIRECTIONS):
         raise refusal("measured.direction", direction, 'is not known; use "rising" or "falling"')
     with open_table(path, VOCABULARY, limits.DETECTOR_FILE_BYTES) as table:
         readings = read_rows(table)
         conversion = stated.conversion(table.header, readings.start is not None, units)
+        t = readings.times * conversion.factors.get("time", 1.0)
+        t = t[t < before]
+        readings = readings.first(len(t))
         kept = _kept(readings.positions, skip)
         given, lines, remarks = fields.gridded(readings, kept)
         remarks += fields.judge_zeros(given, lines)
@@ -80,7 +86,6 @@ def read_measurements(
             positions, found = positions[::-1], {k: v[:, ::-1].copy() for k, v in found.items()}
             x = readings.positions[0] + (readings.positions[-1] - positions)
         x = x * conversion.factors.get("x", 1.0)
-        t = readings.times * conversion.factors.get("time", 1.0)
         _check_axes(x, t)
         remarks += _pauses(t, lines)
     for array in (x, t, positions, *found.values()):

@@ -1,7 +1,7 @@
 """The rows of a table of detectors, as arrays in the file's own order and units."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -54,6 +54,20 @@ class Readings:
     times: Reals  # from 0
     start: str | None  # the first time as written, if the times are seconds by a clock
     origin: float  # the first time, if they are plain numbers
+
+    def first(self, times: int) -> "Readings":
+        """Only the rows of the first so many times."""
+        if times == len(self.times):
+            return self
+        rows = self.time < times
+        return replace(
+            self,
+            lines=self.lines[rows],
+            station=self.station[rows],
+            time=self.time[rows],
+            values={name: column[rows] for name, column in self.values.items()},
+            times=self.times[:times],
+        )
 
 
 def read_rows(table: Table) -> Readings:

@@ -1,7 +1,7 @@
 """The units that a table's header states, and the factors that take them to a case's."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from mpi_traffic.case.measured.header import Header
@@ -68,6 +68,14 @@ def conversion(header: Header, is_clock: bool, units: Mapping[str, str] | None) 
         )
     factors = {name: _factor(name, unit, units, header.line) for name, unit in stated.items()}
     return Conversion(units, factors, notices)
+
+
+def stated_factors(
+    header: Header, names: Iterable[str], units: Mapping[str, str]
+) -> dict[str, float]:
+    """For those of the named columns that state a unit."""
+    stated = {name: header.unit(name) for name in names if name in KINDS}
+    return {n: _factor(n, u, units, header.line) for n, u in stated.items() if u not in NO_UNIT}
 
 
 def _factor(name: str, stated: str, units: Mapping[str, str], line: int) -> float:

@@ -1,0 +1,125 @@
+"""How far predictions are from the measurements. Both `run` and `fit` score by this."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.measured.readings import QUANTITIES
+from mpi_traffic.case.measured.series import Series, intervals
+
+Fields = dict[str, Reals]  # density, speed and flow [time, station], in the case's units
+INTERPOLATION = "interpolation between the ends"
+
+
+class Scorer:
+    """For the inner stations at the times in [start, stop) that a run of the case covers.
+
+    The first row is the initial state, so it is never scored. Nor is a gap.
+    """
+
+    def __init__(self, case: Case, start: float | None = None, stop: float = math.inf) -> None:
+        assert case.measurements and case.measured
+        self._found, self._top_speed = case.measurements, case.scales.speed
+        self.start = (case.measured.score_from or 0.0) if start is None else start
+        t, covered = self._found.t, intervals(self._found.t)[1] <= case.time.end * (1 + 1e-9)
+        self.rows = covered & (t > 0) & (t >= self.start) & (t < stop)
+
+    def known(self, quantity: str) -> NDArray[np.bool_]:
+        """Which values of the scored rows and stations were measured."""
+        return ~np.isnan(self._scored(getattr(self._found, quantity)))
+
+    def _scored(self, field: Reals) -> Reals:
+        return field[self.rows, 1:-1]
+
+    def errors(self, predicted: Fields, quantity: str) -> Reals:
+        """Predicted less measured, with 0 for a gap. An empty road predicts the top speed."""
+        values = self._scored(predicted[quantity])
+        if quantity == "speed":
+            values = np.where(self._scored(predicted["density"]) <= 0, self._top_speed, values)
+        measured = self._scored(getattr(self._found, quantity))
+        return np.where(np.isnan(measured), 0.0, values - measured)
+
+    def mean_error(self, predicted: Fields, quantity: str) -> float:
+        """The mean absolute error, or NaN if nothing was measured."""
+        count = int(self.known(quantity).sum())
+        return float(np.abs(self.errors(predicted, quantity)).sum()) / count if count else math.nan
+
+    def mean_errors(self, predicted: Fields) -> dict[str, float]:
+        return {quantity: self.mean_error(predicted, quantity) for quantity in QUANTITIES}
+
+    def by_station(self, predicted: Fields, quantity: str) -> Reals:
+        """The mean absolute error at each inner station."""
+        counts = self.known(quantity).sum(axis=0)
+        sums = np.abs(self.errors(predicted, quantity)).sum(axis=0)
+        return sums / np.where(counts, counts, np.nan)
+
+
+def measured_fields(case: Case) -> Fields:
+    return {quantity: getattr(case.measurements, quantity) for quantity in QUANTITIES}
+
+
+def interpolated(case: Case) -> Fields:
+    """The baseline that needs no model: at each time, a straight line between the two ends."""
+    found = case.measurements
+    assert found
+    along = (found.x - found.x[0]) / (found.x[-1] - found.x[0])
+    fields = {}
+    for quantity, field in measured_fields(case).items():
+        ends = (Series.bridging(found.t, field[:, station]) for station in (0, -1))
+        first, last = (end.at(found.t) if end else found.t * np.nan for end in ends)
+        fields[quantity] = first[:, None] + (last - first)[:, None] * along
+    return fields
+
+
+def unit_of(case: Case, quantity: str) -> str:
+    """`quantity` is a key of [units]."""
+    return getattr(case.units, quantity) if case.units else ""
+
+
+def with_unit(case: Case, label: str, quantity: str) -> str:
+    return f"{label} ({unit_of(case, quantity)})" if case.units else label
+
+
+def data_lines(case: Case) -> list[str]:
+    """What was measured, and what was not."""
+    found = case.measurements
+    assert found
+    extent = f"{len(found.x):,} stations at {len(found.t):,} times"
+    start = found.start or (f"the file's {found.origin:.12g}" if found.origin else None)
+    gaps = found.gaps
+    counts = [
+        ", ".join(f"{gaps[name][stations].sum():,} of {name}" for name in QUANTITIES)
+        for stations in ([0, -1], slice(1, -1))
+    ]
+    lines = [
+        f"measured: {extent}"
+        + (f"; t = 0 is {start}" if start else "")
+        + (f"; {found.derived} is worked out from the other two" if found.derived else "")
+    ]
+    if not any(count.any() for count in gaps.values()):
+        return [*lines, "gaps: none"]
+    return [
+        *lines,
+        f"gaps at the ends, bridged: {counts[0]}",
+        f"gaps between, not scored: {counts[1]}",
+    ]
+
+
+def summary_lines(case: Case, predictions: list[tuple[str, Fields]]) -> list[str]:
+    """Each solver's errors, beside those of the baseline."""
+    scorer, rows = Scorer(case), [*predictions, (INTERPOLATION, interpolated(case))]
+    width = max(len(name) for name, _ in rows)
+    headings = [with_unit(case, quantity, quantity) for quantity in QUANTITIES]
+    since = f", from t = {scorer.start:g} on" if scorer.start else ""
+    lines = [
+        *data_lines(case),
+        f"mean absolute error at the inner stations, over {scorer.rows.sum():,} times{since}",
+        " " * (width + 2) + "".join(f"{heading:>18}" for heading in headings),
+    ]
+    for name, fields in rows:
+        figures = "".join(f"{error:18.4g}" for error in scorer.mean_errors(fields).values())
+        lines.append(f"  {name:<{width}}{figures}")
+    return lines

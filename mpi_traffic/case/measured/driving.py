@@ -1,0 +1,179 @@
+"""What drives a run on measurements: the first row and the two end stations, and nothing else.
+
+All that bounds a time step or is checked against the model comes from these too. So the later
+rows of the inner stations can never change a solution.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case import tables
+from mpi_traffic.case.measured.series import Series
+from mpi_traffic.case.profile import Profile
+from mpi_traffic.errors import refusal
+
+if TYPE_CHECKING:
+    from mpi_traffic.case.case import Case
+
+STATION_OF_END = {"upstream": 0, "downstream": -1}
+MOST_PEAKS = 100
+HEADWAYS = np.concatenate([[0], np.geomspace(1e-6, 1e6, 4096)])
+# V counts as stopping the traffic where it has fallen to this part of the free speed.
+CRAWL = 0.05
+# Real data scatter well past a fitted jam density, and roads are nearly empty at night.
+MOST_JAM_DENSITIES, LEAST_JAM_DENSITIES = 3, 1e-3
+MOST_TOP_SPEEDS = 1.5
+
+
+def measured_ends(case: Case) -> list[str]:
+    """Those of "upstream" and "downstream" that the file gives."""
+    if not case.measurements or case.road.ends != "open":
+        return []
+    return [name for name in tables.ENDS if not getattr(case, name)]
+
+
+def with_first_row(case: Case) -> Case:
+    """The case with its notices from the file, and with the initial data that it leaves out."""
+    found = case.measurements
+    if found is None:
+        return case
+    _check_keys(case)
+    case = replace(case, notices=case.notices + found.notices + _check_speeds(case))
+    if case.initial.file is not None or case.initial.density is not None:
+        return case
+    row = {"density": found.density[0].copy(), "speed": found.speed[0].copy()}
+    for name, values in row.items():
+        for station in STATION_OF_END.values():
+            if series := Series.bridging(found.t, getattr(found, name)[:, station]):
+                values[station] = series.at(0.0)
+    places = (found.x - case.road.start) / case.road.length
+    columns = {"x": np.concatenate([[0.0], places[(places > 0) & (places < 1)], [1.0]])}
+    for name, values in (("density", row["density"]), (case.state, row["speed"])):
+        along_road = Series.bridging(places, _solved(case, name, values))
+        if along_road and getattr(case.initial, name) is None:
+            columns[name] = along_road.at(columns["x"])
+    return replace(case, profile=Profile(columns))
+
+
+def _solved(case: Case, name: str, values: Reals) -> Reals:
+    """Densities, or speeds as the state that vehicles carry, in the solvers' units."""
+    if name == "density":
+        return values / case.scales.density
+    speeds = np.minimum(values / case.scales.speed, 1.0)
+    if name == "speed":
+        return speeds
+    reached = np.maximum.accumulate(np.nan_to_num(case.speed_formula.at(HEADWAYS)))
+    return np.interp(speeds, reached, HEADWAYS)
+
+
+def end_series(case: Case, end: str) -> tuple[Series, Series | None]:
+    """The density and the state beyond one of the `measured_ends`, in the solvers' units."""
+    found, station = case.measurements, STATION_OF_END[end]
+    assert found
+    density, state = (
+        Series.bridging(found.t / case.scales.time, _solved(case, name, field[:, station]))
+        for name, field in (("density", found.density), (case.state, found.speed))
+    )
+    assert density  # The reader refuses an end that never gives one.
+    return density, state
+
+
+def peak_times(case: Case) -> Reals:
+    """The solvers' times at which an end is at its densest, fastest or slowest, or near to two.
+
+    Bounds on the solution are taken from samples in time, which must not miss these.
+    """
+    peaks = [np.empty(0)]
+    duration = case.time.end / case.scales.time
+    for density, state in (end_series(case, end) for end in measured_ends(case)):
+        times = density.times[density.times <= duration]
+        times = times[np.argsort(-density.at(times), kind="stable")]
+        states = (state or density).at(times)
+        for signed in (states, -states):
+            records = times[np.unique(np.maximum.accumulate(signed), return_index=True)[1]]
+            chosen = np.linspace(0, len(records) - 1, min(len(records), MOST_PEAKS))
+            peaks.append(records[chosen.round().astype(int)])
+    return np.concatenate(peaks)
+
+
+def _check_keys(case: Case) -> None:
+    found, road = case.measurements, case.road
+    assert found and case.measured
+    for end, key, place, inwards in (
+        ("upstream", "road.start", road.start, 1),
+        ("downstream", "road.end", road.end, -1),
+    ):
+        station = found.x[STATION_OF_END[end]]
+        if math.isclose(place, station, abs_tol=1e-9 * road.length):
+            continue
+        if inwards * (place - station) > 0:
+            remedy = "leave it out, and list stations in measured.skip to shorten the road"
+            raise refusal(key, place, f"leaves the station at {station:g} off the road; {remedy}")
+        if end in measured_ends(case):
+            remedy = f"leave it out, or give [{end}]"
+            raise refusal(key, place, f"is not at the station at {station:g}; {remedy}")
+    if case.time.end > found.t[-1] * (1 + 1e-9):
+        complaint = f"is past the last measurement; make it at most {found.t[-1]:.12g}"
+        raise refusal("time.end", case.time.end, complaint)
+    if (case.measured.score_from or 0) > case.time.end:
+        complaint = f"leaves nothing to score; make it less than {case.time.end:g}"
+        raise refusal("measured.score_from", case.measured.score_from, complaint)
+    for key, value in tables.as_dict(case.initial).items():
+        if key.endswith("_scale") and case.initial.file is None:
+            raise refusal(f"initial.{key}", value, "applies only to initial.file; remove it")
+
+
+def _driving(field: Reals) -> Reals:
+    values = np.concatenate([field[0, 1:-1], field[:, 0], field[:, -1]])
+    return values[values > 0]
+
+
+def _check_speeds(case: Case) -> tuple[str, ...]:
+    assert case.measurements
+    speeds, top = _driving(case.measurements.speed), case.scales.speed
+    if speeds.size and (usual := np.median(speeds)) > MOST_TOP_SPEEDS * top:
+        remedy = "raise it, or state the true units in the file's header and in [units]"
+        complaint = f"is far below the measured speeds, of {usual:.3g} typically; {remedy}"
+        raise refusal("model.top_speed", top, complaint)
+    if case.needs_state and (faster := (speeds > top).sum()):
+        return (
+            f"{faster:,} speeds at the ends or at the start, up to {speeds.max():.4g}, are above "
+            f"model.top_speed = {top:g} and enter as that; raise it to keep them",
+        )
+    return ()
+
+
+def check_speed_law(case: Case) -> None:
+    """Refuse measured densities that are on another scale than those of V."""
+    if not case.measurements or case.state != "speed" or not case.has_speed_law:
+        return
+    densities = _driving(case.measurements.density)
+    if not densities.size:
+        return
+    busy = float(np.quantile(densities, 0.9))
+    probes = busy / np.array([1e9, MOST_JAM_DENSITIES, LEAST_JAM_DENSITIES, 1e-9])
+    speeds = case.speed_formula.at(probes, *_places_and_times(case))
+    free, lighter, denser, densest = np.nan_to_num(speeds).max(axis=(0, 1))
+    if lighter <= CRAWL * free:
+        relation = f"stops the traffic at under 1/{MOST_JAM_DENSITIES} of"
+    elif denser > CRAWL * free >= densest:
+        relation = f"stops the traffic only at over {1 / LEAST_JAM_DENSITIES:,.0f} times"
+    else:
+        return
+    raise refusal(
+        "model.speed",
+        case.model.speed,
+        f"{relation} the density {busy:.3g} that is measured at busy times; correct its jam "
+        "density, which is of all lanes together, or state the true units in the file's header",
+    )
+
+
+def _places_and_times(case: Case) -> tuple[Reals, Reals]:
+    x, t = case.solved_road.samples_for(case.speed_formula)
+    return x, t * case.scales.time

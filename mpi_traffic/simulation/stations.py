@@ -1,0 +1,74 @@
+"""A solver on a measured road. It is read at the stations as their detectors would read it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.measured.series import intervals
+from mpi_traffic.grid import Grid
+from mpi_traffic.io import measured
+from mpi_traffic.simulation.track import Track
+from mpi_traffic.stepping import Saved, Slab, Solver, State
+
+
+class MeasuredTrack(Track):
+    """Steps land on the bounds of each measured row's interval, whatever the snapshots are.
+
+    Only the rank that `keeps` the readings has any.
+    """
+
+    def __init__(
+        self, case: Case, solver: Solver, grid: Grid, saved: Saved | None, keeps: bool
+    ) -> None:
+        super().__init__(case, solver, grid, saved)
+        assert case.measurements
+        self._places = case.measurements.x
+        begins, ends = intervals(case.measurements.t)
+        stops = np.union1d(begins, ends)
+        self._begins, self._ends = stops.searchsorted(begins), stops.searchsorted(ends)
+        # A stop that the run's end misses by rounding alone is still made.
+        stops[np.isclose(stops, case.time.end, rtol=1e-9, atol=0)] = case.time.end
+        self._stops = stops.tolist()
+        # By stop: the mass that has passed each station, and the density there summed over time.
+        self._totals = np.full((len(stops) * keeps, 2, len(self._places)), np.nan)
+        self._totals[:1], self._next = 0.0, 1
+        if saved:
+            self._next = saved.counters["stops"]
+            saved.read("stations", self._slab())
+
+    def step(self, until: float) -> None:
+        stop = self._stops[self._next]
+        super().step(min(until, stop))
+        if self.has_reached(stop):
+            self._totals[self._next : self._next + 1] = self.totals_at(self._places, self.tally())
+            self._next += 1
+
+    def readings(self) -> Fields:
+        """Averages over each row's interval; NaN for the rows that are still to come."""
+        times = np.array(self._stops) / self._scales.time
+        amounts = self._totals[self._ends] - self._totals[self._begins]
+        durations = (times[self._ends] - times[self._begins])[:, None]
+        return self.averages(amounts[:, 0] / durations, amounts[:, 1] / durations)
+
+    def state(self) -> State:
+        state = super().state()
+        state.counters["stops"], state.arrays["stations"] = self._next, self._slab()
+        return state
+
+    def _slab(self) -> Slab:
+        return Slab(self._totals, 0, len(self._stops))
+
+
+def write_scores(case: Case, tracks: Mapping[str, Track], result: Path) -> list[str]:
+    """On rank 0, at the end: fill in the result, and return the lines for the summary."""
+    names = ["particles"] * bool(case.particles) + [macro.name for macro in case.macro]
+    predictions = []
+    for name, (group, track) in zip(names, tracks.items(), strict=True):
+        if isinstance(track, MeasuredTrack):
+            readings = track.readings()
+            measured.write(result, group, readings, Scorer(case).mean_errors(readings))
+            predictions.append((name, readings))
+    return summary_lines(case, predictions) if predictions else []
