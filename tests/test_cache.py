@@ -43,6 +43,12 @@ def outcome(process):
     return round(float(value), 3), bool(int(hits))
 
 
+def copy_package():
+    # Tests that run beside this one make and rename files in __pycache__.
+    passing = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(mpi_traffic.__file__).parent, "mpi_traffic", ignore=passing)
+
+
 def test_one_process_compiles_and_the_others_load():
     racing = [start("s/4") for _ in range(3)]
     assert sorted(map(outcome, racing)) == [(0.5, False), (0.5, True), (0.5, True)]
@@ -50,7 +56,7 @@ def test_one_process_compiles_and_the_others_load():
 
 
 def test_an_edit_to_a_callee_is_noticed():
-    shutil.copytree(Path(mpi_traffic.__file__).parent, "mpi_traffic")
+    copy_package()
     assert outcome(start("cosh(s)")) == (3.762, False)
     callee = Path("mpi_traffic/compiled/elementary.py")
     callee.write_text(callee.read_text().replace("0.5 * (exp(x) + exp(-x))", "7.0"))
@@ -58,7 +64,7 @@ def test_an_edit_to_a_callee_is_noticed():
 
 
 def test_an_edit_that_cannot_reach_machine_code_keeps_the_cache():
-    shutil.copytree(Path(mpi_traffic.__file__).parent, "mpi_traffic")
+    copy_package()
     assert outcome(start("s/4")) == (0.5, False)
     for name in ("api", "cli/main", "io/files", "case/load", "studies/sweep/__init__"):
         with Path(f"mpi_traffic/{name}.py").open("a") as source:

@@ -179,6 +179,28 @@ def test_only_a_full_disk_is_told_to_free_space():
         assert ("free some space" in str(caught.value)) == advised
 
 
+FILLS_UP = """
+import os, resource, sys
+from mpi_traffic.cli.main import main
+os.posix_fallocate = lambda *_: None
+for limit in (100, 3000, 30_000, 300_000, 600_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
+    print("status", main([*sys.argv[1:], "--output", f"{limit}.h5"]))
+"""
+
+
+def test_a_disk_that_fills_up_despite_the_claim_ends_the_run_cleanly():
+    """As one that copies on write may. HDF5 then meets the error in the middle of its work."""
+    simulate(small())  # Compiles while there is room.
+    words = ["run", *small_words({"particles.count": 50_000}), "--no-plot", "--quiet"]
+    command = [sys.executable, "-B", "-c", FILLS_UP, *words]
+    environment = os.environ | {"MPI4PY_LIBMPI": "/dev/null/libmpi.so"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0 and done.stdout.split()[1::2] == ["2", "2", "2", "1", "1"], done
+    assert [("too large" in line) for line in done.stderr.splitlines()] == [True] * 5, done.stderr
+    assert not list(Path().glob("*.partial"))
+
+
 TRACE = """
 import os
 from mpi4py import MPI
