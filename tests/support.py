@@ -87,3 +87,18 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def open_road(settings=None):
+    """Optimal-speed vehicles on [0, 1] with V = 1 − ρ. The road is empty unless that is set."""
+    document = {
+        "model": {"kind": "optimal-speed", "epsilon": 2e-3, "a": 0.5, "speed": "1 - rho"},
+        "kernel": {"eta": 0.04},
+        "road": {"start": 0, "end": 1, "ends": "open"},
+        "initial": {"density": 0},
+        "particles": {"count": 20_000, "dx": 0.01, "empty_cells": "free"},
+        "macro": [],
+        "time": {"end": 0.5},
+        "output": {"dx": 0.01},
+    }
+    return load_case(document, settings)

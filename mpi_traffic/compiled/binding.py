@@ -6,7 +6,7 @@ vectorises them as if they had been typed in place.
 """
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -25,19 +25,26 @@ class Physics:
     def __init__(self, **parts: Formula | Callable[..., Any] | bool) -> None:
         if unknown := parts.keys() - physics.__annotations__:
             raise TypeError(f"declare {', '.join(sorted(unknown))} in compiled/physics.py")
+        self.parts, self.time = parts, 0.0
+
+    def set_time(self, time: float) -> None:
+        """What t stands for in the formulas, from the next call on."""
+        self.time = time
+
+
+class _Binding:
+    """The parts that one loop can reach. Others may change without its being compiled anew."""
+
+    def __init__(self, function: Callable[..., Any], parts: Mapping[str, Any]) -> None:
         table = [0.0]  # numbers.TIME
         self._parts = {
-            name: source_of(part, table) if isinstance(part, Formula) else part
-            for name, part in sorted(parts.items())
+            name: source_of(parts[name], table) if isinstance(parts[name], Formula) else parts[name]
+            for name in sorted(parts.keys() & _names_within_reach(function, parts))
         }
         self.numbers = np.array(table)
         # Code from outside the package can change unseen, so it is never cached on disk.
         self.cacheable = all(_is_ours(part) for part in self._parts.values())
         self.identity = repr([(name, _describe(part)) for name, part in self._parts.items()])
-
-    def set_time(self, time: float) -> None:
-        """What t stands for in the formulas, from the next call on."""
-        self.numbers[numbers.TIME] = time
 
     def bind(self, function: Callable[..., Any], tag: str) -> FunctionType:
         """A copy of `function` in which `physics` means these parts."""
@@ -78,6 +85,17 @@ def _helpers(function: Any) -> dict[str, Any]:
     }
 
 
+def _names_within_reach(function: Callable[..., Any], parts: Mapping[str, Any]) -> set[str]:
+    names: set[str] = set()
+    waiting = [function]
+    while waiting:
+        caller = waiting.pop()
+        new = set(_plain(caller).__code__.co_names) - names
+        waiting += [*_helpers(caller).values(), *filter(callable, map(parts.get, new))]
+        names |= new
+    return names
+
+
 def _copy(function: Callable[..., Any], namespace: ModuleType, tag: str) -> FunctionType:
     source = _plain(function)
     names = dict(source.__globals__)
@@ -102,24 +120,26 @@ class Compiled:
     def __init__(self, function: Callable[..., Any], parts: Physics | None = None) -> None:
         self._function = function
         self._physics = parts or Physics()
-        self._table = numbers.TABLE[: len(self._physics.numbers)]
+        self._binding = _Binding(function, self._physics.parts)
+        self._table = numbers.TABLE[: len(self._binding.numbers)]
         self.dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         if self.dispatcher is None:
             self.dispatcher = self._load(tuple(numba.typeof(value) for value in arguments))
         with numbers.LOCK:
-            self._table[:] = self._physics.numbers
+            self._table[:] = self._binding.numbers
+            self._table[numbers.TIME] = self._physics.time
             return self.dispatcher(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Any:
-        identity = f"{_describe(self._function)} {signature} {self._physics.identity}"
+        identity = f"{_describe(self._function)} {signature} {self._binding.identity}"
         tag = hashlib.sha256(identity.encode()).hexdigest()[:16]
 
         def fresh() -> Any:
-            return numba.njit(self._physics.bind(self._function, tag), **OPTIONS)
+            return numba.njit(self._binding.bind(self._function, tag), **OPTIONS)
 
-        if not (self._physics.cacheable and _is_ours(self._function)):
+        if not (self._binding.cacheable and _is_ours(self._function)):
             return fresh()
         if tag not in _loaded:
             _loaded[tag] = cache.compile_once(fresh, signature, tag)

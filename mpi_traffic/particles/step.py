@@ -49,11 +49,16 @@ class Sweep(NamedTuple):
 class Roadside(NamedTuple):
     """What the road holds for a rank's cells, from its first on."""
 
-    places: Reals  # the centres, of halo cells too
-    speeds: Reals  # work space for V at each of those
+    speeds: Reals  # V in each, halo cells included, if the rule meets that
     ramps: NDArray  # of dtype RAMPS
     newcomers: NDArray  # from on-ramps, cell after cell
     ledger: NDArray  # of dtype LEDGER
+
+
+def find_speeds(edges: Integers, density_of_one: float, places: Reals, speeds: Reals) -> None:
+    """A loop of its own, so that a new V does not compile the sweep anew."""
+    for cell in range(len(edges) - 1):
+        speeds[cell] = physics.V((edges[cell + 1] - edges[cell]) * density_of_one, places[cell])
 
 
 def sweep_cells(
@@ -69,10 +74,6 @@ def sweep_cells(
     Returns the number of those holes, and of the last cell's leavers in `crossing.travellers`.
     """
     offset, state, edges = vehicles
-    if physics.meets_density:
-        for cell in range(len(edges) - 1):
-            density = (edges[cell + 1] - edges[cell]) * constants.density_of_one
-            road.speeds[cell] = physics.V(density, road.places[cell])
     to = edges[0] - sweep.slide
     first_holes = arriving = 0
     for cell in range(sweep.cells):

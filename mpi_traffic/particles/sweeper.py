@@ -13,7 +13,14 @@ from mpi_traffic.particles.fleet import CELL
 from mpi_traffic.particles.partners import BLOCK, Partners
 from mpi_traffic.particles.ramps import Ramps
 from mpi_traffic.particles.sampling import Sampling
-from mpi_traffic.particles.step import Constants, Roadside, Sweep, settle_first_cell, sweep_cells
+from mpi_traffic.particles.step import (
+    Constants,
+    Roadside,
+    Sweep,
+    find_speeds,
+    settle_first_cell,
+    sweep_cells,
+)
 from mpi_traffic.particles.transfer import LEDGER, Transfer
 from mpi_traffic.problem.particles import ParticleProblem
 from mpi_traffic.stepping import Stopwatch
@@ -44,6 +51,7 @@ class Sweeper:
             costly=is_costly(problem.driver.psi),
         )
         self.sweep_cells = Compiled(sweep_cells, self._physics)
+        self._find_speeds = meetings.rule.meets_density and Compiled(find_speeds, self._physics)
         self._settle_first_cell = Compiled(settle_first_cell)
         self._drawn, self._crossing = Partners.empty(), Crossing.empty(0)
         self._entrance = Entrance(problem, upstream) if upstream else None
@@ -68,10 +76,11 @@ class Sweeper:
         if fleet.largest + joining > len(self._crossing.holes):
             self._crossing = Crossing.empty((fleet.largest + joining) * 5 // 4)
         crossing, ledger = self._crossing, transfer.ledger.view(LEDGER)[:, 0]
-        road = Roadside(
-            self._places[first:], self._speeds, ramps.cells[first:], ramps.newcomers, ledger
-        )
+        road = Roadside(self._speeds, ramps.cells[first:], ramps.newcomers, ledger)
         self._physics.set_time(time)
+        if self._find_speeds:
+            density_of_one = self._constants.density_of_one
+            self._find_speeds(fleet.edges, density_of_one, self._places[first:], self._speeds)
         holes, leaving = self.sweep_cells(
             fleet.vehicles, self._constants, sweep, road, self._drawn, crossing
         )

@@ -1,0 +1,197 @@
+"""Units, parameters, and what is refused of a real road."""
+
+import csv
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import open_road
+
+from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simulate
+from mpi_traffic.compiled import binding
+
+MILE = 1609.344
+
+
+def road_in(length, time, speed, density, flow, units=None, sampling="cell"):
+    """One road, from the sizes of a metre, a second, a m/s, a veh/m and a veh/s in its units."""
+    document = {
+        "parameters": {"free": 25 * speed, "jam": 0.125 * density, "on": 10 * time},
+        "model": {
+            "kind": "optimal-speed",
+            "epsilon": 0.25 * time,
+            "a": 1,
+            "top_speed": 25 * speed,
+            "speed": f"free*(1 - rho/jam)*where(x > {700 * length}, 1 - 0.5*(t > on), 1)",
+        },
+        "kernel": {"eta": 40 * length},
+        "road": {"start": 0, "end": 1000 * length, "ends": "open"},
+        "initial": {"density": 0.03 * density, "speed": 15 * speed, "spread": 2 * speed},
+        "upstream": {"flow": f"{0.5 * flow}*(1 + 0.2*sin(t/on))"},
+        "downstream": {"density": 0.05 * density},
+        "ramp": [{"start": 300 * length, "end": 400 * length, "flow": 0.1 * flow}],
+        "particles": {"count": 5000, "dx": 10 * length, "sampling": sampling, "dt": 0.2 * time},
+        "macro": [{"model": "nonlocal-speed", "dx": 10 * length}],
+        "time": {"end": 30 * time},
+        "output": {"detectors": [500 * length], "speed_bins": 5},
+    }
+    names = ("length", "time", "speed", "density", "flow")
+    return document | ({"units": dict(zip(names, units, strict=True))} if units else {})
+
+
+@pytest.mark.parametrize(
+    ("sizes", "units", "sampling"),
+    [
+        (
+            (1 / MILE, 1 / 60, 3600 / MILE, MILE, 3600),
+            ("mi", "min", "mph", "veh/mi", "veh/h"),
+            "cell",
+        ),
+        ((1e-3, 1 / 3600, 1 / 0.3048, 1, 60), ("km", "h", "ft/s", "veh/m", "veh/min"), "kinetic"),
+        ((1e-3, 0.025, 0.04, 8, 0.32), None, "cell"),
+    ],
+    ids=["miles and minutes", "kinetic", "no units"],
+)
+def test_the_same_road_in_other_units_gives_the_same_answer(sizes, units, sampling):
+    metric = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"), sampling)
+    first, second = simulate(metric), simulate(road_in(*sizes, units, sampling))
+    length, time, speed, density, flow = np.divide(sizes, (1, 1, 3.6, 1000, 3600))
+    mass = 1 if units else sizes[0] * sizes[3]
+    factors = {"x": length, "time": time, "speed": speed, "density": density, "flow": flow}
+    factors |= {"entered": mass, "left": mass, "l1_density": mass, "noise": mass, "v": speed}
+    factors |= {"l1_speed": mass * speed, "speed_variance": speed**2, "position": length}
+    factors["distribution"] = density / speed
+    for node in first.subtree:
+        for name, field in node.to_dataset().variables.items():
+            expected = field.values * factors[name]
+            scale = np.nanmax(expected)
+            np.testing.assert_allclose(second[node.path][name], expected, atol=1e-7 * scale)
+    assert first["particles/flow"].attrs["units"] == "veh/h"
+    assert first["macro/nonlocal-speed/entered"][-1] == pytest.approx(0.6 * 30, rel=0.15)
+
+
+def test_a_case_without_units_does_not_import_pint():
+    program = (
+        "import sys, mpi_traffic; mpi_traffic.load_case(sys.argv[1]); print('pint' in sys.modules)"
+    )
+    for name, imported in (("figure3a", "False"), ("roadworks", "True")):
+        assert (
+            subprocess.check_output([sys.executable, "-c", program, name], text=True).strip()
+            == imported
+        )
+
+
+def test_new_numbers_compile_nothing():
+    def final_speed(top, power):
+        law = {"model.speed": f"{top}*(1 - rho**power)", "parameters.power": power}
+        return simulate(open_road(law | {"initial.density": 0.25}))["particles/speed"][-1].mean()
+
+    assert final_speed(1.0, 2) == pytest.approx(1 - 0.25**2, rel=0.002)
+    compiled = len(binding._loaded)
+    assert final_speed(0.8, 0.5) == pytest.approx(0.4, rel=0.002)
+    assert len(binding._loaded) == compiled
+
+
+RAMP = {"start": 100, "end": 200}
+FOLLOWERS = {"model.kind": "follow-the-leader", "model.lambda": 1, "particles": {"count": 9}}
+REFUSALS = [
+    ({"units.length": "smoots"}, "units.length = 'smoots' is not a known unit"),
+    ({"units.length": "9**9**9**9"}, "is not a known unit"),
+    ({"units.speed": "veh/h"}, "units.speed = 'veh/h' is a unit of another kind"),
+    ({"units.time": None}, "units.time is missing"),
+    ({"model.top_speed": None}, "model.top_speed is missing, and a case with [units] needs it"),
+    ({"model.speed": None}, "model.speed is missing, and its default is dimensionless"),
+    ({"model.top_speed": 100}, "gives 110 at rho = 0, x = 0; keep it within [0, 100]"),
+    ({"initial.density": 200}, "gives -6 at rho = 200, x = 3000"),
+    ({"parameters.rho": 1}, "parameters.rho = 1 has a name that already means something"),
+    ({"parameters.sin": 1}, "parameters.sin = 1 has a name that already means something"),
+    ({"parameters.a b": 1}, "has a name that no formula could use"),
+    ({"parameters.free": "fast"}, "parameters.free = 'fast' is not a finite number"),
+    ({"parameters.rush": None}, "uses the unknown name 'rush'"),
+    ({"road.ends": "periodic"}, "road.ends = 'periodic' has no [upstream]"),
+    ({"upstream.flow": -5}, "upstream.flow = -5.0 gives -5; keep it finite and not negative"),
+    ({"upstream.density": 5}, "comes with upstream.density; keep one"),
+    ({"upstream.flow": None}, "upstream.density is missing"),
+    ({"upstream.flow": 0}, "leaves the road empty"),
+    ({"upstream.flow": "x"}, "uses the unknown name 'x'"),
+    ({"upstream.flow": "9*(t % 1e-3 < 5e-4)"}, "jumps more than 50,000 times"),
+    ({"upstream.speed": 120}, "upstream.speed = 120.0 gives 120; keep it within [0, 110]"),
+    ({"upstream.speed": 100, "upstream.spread": 20}, "gives a speed of 120"),
+    ({"ramp": [RAMP | {"end": 5000, "flow": 1}]}, "ramp.0.end = 5000.0 is off the road"),
+    ({"ramp": [RAMP | {"end": 100, "flow": 1}]}, "is not beyond its start"),
+    ({"ramp": [RAMP | {"flow": -1}]}, "ramp.0.flow = -1.0 gives -1"),
+    ({"ramp": [RAMP | {"share": 20}]}, "ramp.0.share = 20.0 is not a share"),
+    ({"ramp": [RAMP | {"share": 0.2, "flow": 1}]}, "keep one, or make two"),
+    ({"ramp": [RAMP]}, "ramp.0.flow is missing"),
+    ({"output.detectors": [1, -1]}, "output.detectors = -1.0 is off the road"),
+    ({"output.detectors": [1, 1]}, "repeats a place"),
+    (FOLLOWERS, "follow-the-leader has no V to obey"),
+    (FOLLOWERS | {"particles.empty_cells": "free"}, "needs a V(ρ)"),
+    ({"particles.sampling": "kinetic"}, "particles.empty_cells = 'free' has no meaning"),
+    ({"model.kind": "headway", "model.lambda": 1}, "headways, which are dimensionless"),
+    ({"macro": [{"model": "arrhenius"}]}, "macro.model = 'arrhenius' is dimensionless"),
+    ({"macro": [{"model": "arz", "pressure": "paper"}]}, "has no units"),
+    ({"macro": [{"model": "arz", "pressure": 1}]}, "has no V to obey"),
+    ({"macro": [{"model": "lwr", "scheme": "exact"}]}, "needs a ring"),
+]
+
+
+@pytest.mark.parametrize(("settings", "message"), REFUSALS, ids=lambda given: str(given)[:30])
+def test_what_is_refused_before_any_work(settings, message):
+    with pytest.raises(InputError) as refusal:
+        load_case("roadworks", settings)
+    assert message in str(refusal.value) and ";" in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("key", "formula"),
+    [("upstream.density", "0.25 - t"), ("model.speed", "(1 - rho)*(1 + (0.25 < t < 0.2500001))")],
+)
+def test_a_formula_that_leaves_its_range_later_ends_the_run_there(command, key, formula):
+    case = open_road({"upstream.density": 0.2, key: formula, "output.every": 0.1})
+    Path("c.toml").write_text(case.to_toml())
+    assert "the run will end early" in command("check", "c.toml")
+    assert f"error: from t = 0.25 on, {key} = " in command("run", "c.toml", status=2)
+    assert open_result(case.output.file)["time"].values.tolist() == [0, 0.1, 0.2]
+
+
+def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
+    road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
+    short = {"time.end": 12, "output.every": 4}
+    whole = simulate(load_case(road, short), output="whole.h5")
+    while True:
+        try:
+            pieced = simulate(load_case(road, short | {"checkpoint.wall_time": 1e-9}), resume=True)
+            break
+        except StoppedEarly as stop:
+            assert "of 12," in str(stop)
+    assert pieced.equals(whole)
+    # A later end meets a higher demand, which would give the vehicles another weight.
+    longer = simulate(load_case(road, short | {"time.end": 20}), resume=True)["particles"]
+    on_road = longer["density"].mean("x")
+    np.testing.assert_allclose(on_road - on_road[0], longer["entered"] - longer["left"], atol=1e-9)
+
+
+def test_summary_tables_and_pictures_are_in_the_users_units(command):
+    short = ["--set=time.end=60", "--set=particles.count=2000"]
+    printed = command("run", "on-ramp", *short)
+    assert "+ entered" in printed and "spacetime.png" in printed and "Δt = 0.2," in printed
+    counts = printed.split("by their count")[1].split("\n")[0].replace(",", "").split()
+    at_start, entered, left, at_end, missing = map(int, counts)
+    assert at_start + entered - left == at_end and entered > 0 == missing
+    command("export", "results/on-ramp.h5")
+    with Path("results/on-ramp.detectors.csv").open() as file:
+        last = next(
+            r for r in csv.DictReader(file) if r["source"] != "particles" and r["flow (veh/h)"]
+        )
+    assert (last["x (m)"], last["time (s)"]) == ("1500.0", "10.0")
+    assert float(last["flow (veh/h)"]) == pytest.approx(38 * 110)
+    drawn = command("plot", "results/on-ramp.h5", "--animate", "--format", "svg")
+    assert (
+        "accounts.svg" in drawn and "(veh/h)" in Path("results/on-ramp.detectors.svg").read_text()
+    )
+    with Image.open("results/on-ramp.profiles.gif") as animation:
+        assert animation.n_frames == 7
