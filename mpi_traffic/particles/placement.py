@@ -17,6 +17,19 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 BEFORE_THE_FIRST_SWEEP = -1
 
 
+def most_vehicles(problem: ParticleProblem, duration: float) -> Reals:
+    """For each cell: those at the start or, where traffic comes in, those of a jam."""
+    road, grid = problem.road, problem.grid
+    slices = road.initial_on(grid)
+    masses = slices.per_cell(slices.mass)
+    if road.is_open or road.on_ramps:
+        masses = np.maximum(masses, road.densest * grid.dx)
+    if not (road.is_open or road.off_ramps):  # What a ramp forces into a jam has no way out.
+        forced = sum(ramp.flow.at(road.densest, road.sample_times).mean() for ramp in road.on_ramps)
+        masses = masses + np.nan_to_num(forced) * duration / grid.cells
+    return masses / problem.vehicle_mass
+
+
 class Placement:
     """How many vehicles start in each cell, and the means to make them."""
 

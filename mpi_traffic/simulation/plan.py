@@ -23,6 +23,7 @@ from mpi_traffic.macro.solver import discretise, time_step
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.parallel.balance import best_bounds
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.placement import most_vehicles
 from mpi_traffic.particles.sampling import Sampling
 
 STORED_BYTES_PER_VEHICLE = 12
@@ -66,25 +67,32 @@ def make_plan(case: Case, ranks: int) -> Plan:
 def _plan_particles(case: Case, ranks: int) -> tuple[list[str], Reals, int]:
     assert case.particles and case.particles.dx
     problem = particle_problem(case)
-    sampling, grid, count = Sampling.of(problem), problem.grid, problem.count
-    slices = case.initial_slices(grid)
-    counts = slices.per_cell(slices.mass) / case.vehicle_mass
-    fullest = max(1.0, counts.max())
-    dt = sampling.time_step(fullest)
-    by_dt = dt == case.particles.dt
-    key, value = ("particles.dt", dt) if by_dt else ("model.epsilon", case.model.epsilon)
+    sampling, grid, count = Sampling.of(problem), problem.grid, case.particles.count
+    counts, time_scale = most_vehicles(problem, case.time.end / case.scales.time), case.scales.time
+    if counts.max() > limits.VEHICLES:
+        complaint = f"could put more than {limits.VEHICLES:,} vehicles into one cell; lower it"
+        raise refusal("particles.count", count, complaint)
+    dt = sampling.time_step(max(1.0, counts.max())) * time_scale
+    by_dt = math.isclose(dt, case.particles.dt or 0)
+    key, value = (
+        ("particles.dt", case.particles.dt) if by_dt else ("model.epsilon", case.model.epsilon)
+    )
     steps = _steps(case, dt, key, value)
-    _steps(case, grid.dx, "particles.dx", case.particles.dx)
+    _steps(case, grid.dx * time_scale, "particles.dx", case.particles.dx)
+    when = " at the start" if problem.road.keeps_its_mass else " in a jam"
     halo, busy = sampling.window - 1, min(ranks, grid.cells)
     memory = _memory_by_rank(counts, halo, ranks)
     lines = [
         f"particles: {count:,} vehicles, {case.model.kind}, {case.particles.sampling} sampling, "
         f"ε = {case.model.epsilon:g}, {case.rule.parameter} = {case.parameter:g}, "
         f"η = {case.look_ahead.eta:g}",
-        f"  Δt = {dt:.4g}{' at the start' if sampling.kinetic else ''}, {steps:,} steps, "
+        f"  Δt = {dt:.4g}{when if sampling.kinetic else ''}, {steps:,} steps, "
         f"{grid.cells:,} cells of Δx = {grid.dx:.4g}, halo width {halo} (in cells), "
         f"memory up to {size(memory.sum())}",
     ]
+    if not problem.road.keeps_its_mass:
+        weight = f"{problem.vehicle_mass:.3g}{' veh' if case.units else ''}"
+        lines.append(f"  each weighs {weight}, and {problem.count:,} are on the road at the start")
     if not math.isclose(grid.dx, case.particles.dx):
         lines.append(f"  Δx is below the {case.particles.dx:g} asked for, so as to divide the road")
     if busy < ranks:
@@ -107,16 +115,16 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
     cells, steps = problem.grid.cells, 1
     line = f"{macro.name}: {macro.scheme}, {cells:,} cells"
     if macro.scheme == "exact":
-        ExactSolver(problem, case.time.end)
+        ExactSolver(problem, case.time.end / case.scales.time)
     else:
         equation = discretise(problem)
-        dt = time_step(problem, equation)
+        dt = time_step(problem, equation) * case.scales.time
         steps = _steps(case, dt, "macro.dx", macro.dx)
         line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
         if equation.top_speed > FAST_WAVES:
-            line += f" (waves reach speed {equation.top_speed:.0f}: is V steep, or c large?)"
+            line += f" (waves reach speed {equation.top_speed * case.scales.speed:.0f}: is V steep, or c large?)"
     if "pressure" in LAWS[macro.model].options:
-        line += f", c = {case.pressure_slope(macro):.4g}"
+        line += f", c = {case.pressure_slope(macro) * case.scales.speed / case.scales.density:.4g}"
     return line, steps * cells
 
 
