@@ -3,6 +3,7 @@
 import math
 
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import meetings
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
@@ -70,12 +71,12 @@ def why_apart(case: Case, macro: Macro) -> str | None:
 
 
 def _too_slow(case: Case, kinetic: bool) -> str | None:
-    assert case.model.epsilon
+    assert case.model.epsilon and case.particles
     kernel = case.look_ahead
     mean_kernel = float(kernel.at(kernel.samples).mean())
-    density = case.mass / case.road.length
-    meetings = mean_kernel * (density * kernel.eta if kinetic else 1) / (2 * case.model.epsilon)
-    relaxations = meetings * case.rule.gain(case.parameter) * case.parameter * case.time.end
+    density = case.vehicle_mass * case.particles.count / case.road.length
+    rate = mean_kernel * (density * kernel.eta if kinetic else 1) / (2 * case.model.epsilon)
+    relaxations = rate * case.rule.gain(case.parameter) * case.parameter * case.time.end
     if relaxations >= FEW_RELAXATIONS:
         return None
     return f"the run lasts only {relaxations:.2g} relaxation times; the limit needs a smaller ε"
@@ -93,10 +94,9 @@ def _first_order(macro: Macro, kinetic: bool) -> str | None:
 
 
 def _second_order(case: Case, macro: Macro) -> str | None:
-    assert case.model.epsilon
-    kernel, lam = case.look_ahead, case.parameter
-    slope = case.rule.gain(lam) * lam * kernel.first_moment / (2 * case.model.epsilon)
+    kernel, lam, slope = case.look_ahead, case.parameter, meetings(case).pressure_slope
     if not math.isclose(case.pressure_slope(macro), slope, rel_tol=0.02):
+        slope *= case.scales.speed / case.scales.density
         return f'these particles have the slope c = {slope:.3g}, which is pressure = "scaled"'
     large_eta = kernel.eta > LARGE_ETA_PER_ROAD * case.road.length
     if macro.model != "arz-nonlocal" and large_eta:
