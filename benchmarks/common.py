@@ -9,8 +9,9 @@ from typing import Any
 from reference import Reference
 
 from mpi_traffic import Case, load_case
-from mpi_traffic.case.problems import particle_problem
+from mpi_traffic.case.problems import kinetic_problem, particle_problem
 from mpi_traffic.io.result import versions
+from mpi_traffic.kinetic.solver import KineticSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.stepping import Stopwatch
@@ -57,6 +58,14 @@ def reference_for(case: Case, **formulas: Any) -> Reference:
 
 def particles(case: Case, team: Team | None = None, until: float = 0.0) -> ParticleSolver:
     solver = ParticleSolver(particle_problem(case), team or Team(None), Stopwatch())
+    while solver.time < until:
+        solver.step(until)
+    return solver
+
+
+def kinetic_grid(case: Case, until: float = 0.0) -> KineticSolver:
+    """The solver of a case's first model, which is `kinetic`."""
+    solver = KineticSolver(kinetic_problem(case, case.macro[0]), Team(None), Stopwatch())
     while solver.time < until:
         solver.step(until)
     return solver

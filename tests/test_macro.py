@@ -21,6 +21,7 @@ PUBLISHED = {
     "quadratic": {0.05: 1.452e-3, 0.0125: 9.51e-5, 0.003125: 5.90e-6},
 }
 SCHEMES = [(m, s) for m, law in LAWS.items() for s in law.schemes if s != "exact"]
+SCHEMES.remove(("kinetic", "muscl"))  # See test_kinetic.py.
 
 
 def any_model(model, density, state, end, settings=None, breaks=(), **options):

@@ -100,9 +100,9 @@ def draw_profiles(
         axes.set_ylim(low - room, high + room)
 
 
-def draw_distribution(axes: Axes, snapshot: xr.Dataset) -> None:
+def draw_distribution(axes: Axes, snapshot: xr.Dataset, top: float | None = None) -> None:
     f = snapshot["distribution"].values.T
-    top = ceiling([f])
+    top = top or ceiling([f])
     image = axes.pcolormesh(snapshot["x"], snapshot["v"], f, vmin=0, vmax=top, rasterized=True)
     axes.set(xlabel=label(snapshot["x"]), ylabel=label(snapshot["v"]))
     axes.set_title(f"t = {quantity(snapshot['time'])}")

@@ -24,6 +24,12 @@ def cautions(case: Case) -> list[str]:
         for macro in case.macro
         if macro.scheme == "split"
     ]
+    lines += [
+        f"{macro.name} has cells wider than η/2, which blur the look-ahead; "
+        f"set macro.dx to {case.look_ahead.eta / 4:.3g} or less"
+        for macro in case.macro
+        if macro.is_kinetic and case.grid(macro.dx).dx > 0.501 * case.look_ahead.eta
+    ]
     if case.particles and _meets_empty_road(case):
         sampling = 'sampling = "cell" with ' if case.particles.sampling == "kinetic" else ""
         lines.append(
@@ -47,6 +53,8 @@ def remark(case: Case, macro: Macro, distance_over_noise: float) -> str | None:
         return f"not expected to agree: {reason}"
     if distance_over_noise <= AGREEMENT:
         return None
+    if macro.is_kinetic:
+        return "well above the noise: refine macro.dx and macro.states; meetings also amplify noise"
     if _meets_empty_road(case):
         return "well above the noise: vehicles with an empty road ahead have nobody to meet"
     if case.rule.meets_density:
@@ -57,6 +65,9 @@ def remark(case: Case, macro: Macro, distance_over_noise: float) -> str | None:
 def why_apart(case: Case, macro: Macro) -> str | None:
     """One line, or None if they should agree up to noise and discretisation."""
     assert case.particles
+    if macro.is_kinetic:
+        by_cell = "cell sampling, as the paper prints it, does not solve the kinetic equation"
+        return None if case.particles.sampling == "kinetic" else by_cell
     if case.user_rule:
         return "the particles follow your own rule, for which this model was not derived"
     if not any(macro.model in models for models in case.rule.compared_with.values()):

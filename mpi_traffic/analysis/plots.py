@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
+from mpi_traffic.analysis.distribution import distribution
 from mpi_traffic.analysis.drawing import label, plain
 from mpi_traffic.analysis.measured_plots import measured
 from mpi_traffic.errors import InputError
@@ -114,13 +115,6 @@ def fundamental(tree: xr.DataTree, _: int) -> Figure:
         panel.grid(alpha=0.25)
     figure.suptitle("All cells at all output times")
     drawing.add_legend(figure)
-    return figure
-
-
-def distribution(tree: xr.DataTree, snapshot: int) -> Figure:
-    figure, axes = drawing.panels(1, 2, sharey=True)
-    for panel, index in zip(axes[0], (0, snapshot), strict=True):
-        drawing.draw_distribution(panel, tree["particles"].to_dataset().isel(time=index))
     return figure
 
 

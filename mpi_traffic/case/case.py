@@ -101,8 +101,18 @@ class Case:
     # The model
 
     @property
+    def has_meetings(self) -> bool:
+        """Does a solver follow the rule of `model.kind`: the particles, or the kinetic model?"""
+        return bool(self.particles) or any(macro.is_kinetic for macro in self.macro)
+
+    @property
+    def who_meets(self) -> str:
+        """For a message about a key that is missing."""
+        return "the particles need" if self.particles else "the kinetic model needs"
+
+    @property
     def rule(self) -> Rule:
-        return RULES[tables.given(self.model.kind, "model.kind", "the particles need")]
+        return RULES[tables.given(self.model.kind, "model.kind", self.who_meets)]
 
     @property
     def parameter(self) -> float:
@@ -132,7 +142,7 @@ class Case:
 
     @property
     def needs_state(self) -> bool:
-        return bool(self.particles) or any(hasattr(LAWS[m.model], "state") for m in self.macro)
+        return self.has_meetings or any(hasattr(LAWS[m.model], "state") for m in self.macro)
 
     @property
     def arithmetic(self) -> Arithmetic:

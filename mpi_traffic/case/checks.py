@@ -21,6 +21,8 @@ SAMPLES = 4097
 def check(case: Case) -> None:
     if not case.particles and not case.macro:
         raise InputError("the case has nothing to solve; add [particles] or a [[macro]] table")
+    if case.has_meetings:
+        tables.given(case.model.kind, "model.kind", case.who_meets)
     _check_sizes(case)
     road_checks.check_keys(case)
     _check_initial_keys(case)
@@ -30,6 +32,8 @@ def check(case: Case) -> None:
     road_checks.check_models(case)
     if case.kernel.eta:
         _check_kernel(case)
+    if case.has_meetings:
+        _check_meetings(case)
     if case.particles:
         _check_particles(case, case.particles)
     for macro in case.macro:
@@ -55,9 +59,11 @@ def _check_sizes(case: Case) -> None:
         remedy = f"make it at least {case.time.end / limits.SNAPSHOTS:g}"
         complaint = f"makes more than {limits.SNAPSHOTS:,} snapshots; {remedy}"
         raise refusal("output.every", output.every, complaint)
-    if output.speed_bins and not case.particles:
-        raise refusal("output.speed_bins", output.speed_bins, "needs [particles]; remove it")
-    if (output.speed_bins or 0) * case.output_grid.cells > limits.DISTRIBUTION_BINS:
+    if output.speed_bins and not case.has_meetings:
+        complaint = "needs [particles] or the kinetic model; remove it"
+        raise refusal("output.speed_bins", output.speed_bins, complaint)
+    grids = [case.output_grid, *(case.grid(macro.dx) for macro in case.macro if macro.is_kinetic)]
+    if (output.speed_bins or 0) * max(grid.cells for grid in grids) > limits.DISTRIBUTION_BINS:
         complaint = f"makes more than {limits.DISTRIBUTION_BINS:,} bins in x and v; lower it"
         raise refusal("output.speed_bins", output.speed_bins, complaint)
 
@@ -160,15 +166,18 @@ def _check_kernel(case: Case) -> None:
         raise refusal("kernel.shape", case.kernel.shape, complaint)
 
 
-def _check_particles(case: Case, particles: tables.Particles) -> None:
-    rule, eta = case.rule, case.look_ahead.eta
+def _check_meetings(case: Case) -> None:
+    rule = case.rule
     if case.parameter > rule.largest_parameter:
         complaint = (
             f"is too large for {case.model.kind}; make it at most {rule.largest_parameter:g}"
         )
         raise refusal(f"model.{rule.parameter}", case.parameter, complaint)
-    if case.model.epsilon is None:
-        raise tables.missing("model.epsilon", ", and the particles need it")
+    tables.given(case.model.epsilon, "model.epsilon", case.who_meets)
+
+
+def _check_particles(case: Case, particles: tables.Particles) -> None:
+    rule, eta = case.rule, case.look_ahead.eta
     if particles.sampling == "cell" and particles.dx:
         excess = particles.dx / eta - 1
         if excess > TOLERANCE or (rule.own_cell and excess < -TOLERANCE):
@@ -186,11 +195,13 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
         raise refusal("macro.scheme", macro.scheme, complaint)
     if macro.scheme == "exact" and not is_piecewise_constant(case.initial):
         raise refusal("macro.scheme", "exact", "needs piecewise constant initial data; use muscl")
-    if getattr(law, "state", "speed") != case.state:
+    if not macro.is_kinetic and getattr(law, "state", "speed") != case.state:
         complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
         raise refusal("macro.model", macro.model, complaint)
     if law.looks_ahead and not case.kernel.eta:
         raise tables.missing("kernel.eta", f", and {macro.model} needs it")
+    if macro.is_kinetic:
+        return
     points = _expected_range(case)
     if isinstance(law, ScalarLaw):
         flux, _ = case.scalar_formulas(macro)

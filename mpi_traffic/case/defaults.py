@@ -12,6 +12,7 @@ from mpi_traffic.models.laws import LAWS
 OUTPUT_BINS = 200
 MACRO_CELLS = 2000
 MEASURED_CELLS = 64  # or one between each two stations, if that is more
+KINETIC_CELLS = 1000
 SNAPSHOTS = 10
 
 
@@ -55,5 +56,6 @@ def _macro(macro: tables.Macro, case: Case, length: float) -> tables.Macro:
             raise refusal(f"macro.{name}", value, f"is not used by {macro.model}; remove it")
     unset = {name: value for name, value in options.items() if getattr(macro, name) is None}
     found = case.measurements
-    cells = max(MEASURED_CELLS, len(found.x) - 1) if found else MACRO_CELLS
+    usual = KINETIC_CELLS if macro.is_kinetic else MACRO_CELLS
+    cells = max(MEASURED_CELLS, len(found.x) - 1) if found else usual
     return replace(macro, name=macro.name or macro.model, dx=macro.dx or length / cells, **unset)

@@ -12,6 +12,7 @@ from mpi_traffic.models.kernel import SHAPES, LookAhead
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
 from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.kinetic import KineticProblem
 from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
 from mpi_traffic.problem.particles import Meetings, ParticleProblem
 from mpi_traffic.problem.road import Road
@@ -41,6 +42,12 @@ def particle_problem(case: Case) -> ParticleProblem:
     )
 
 
+def kinetic_problem(case: Case, macro: tables.Macro) -> KineticProblem:
+    assert macro.states
+    grid, bins = case.grid(macro.dx), case.output.speed_bins or 0
+    return KineticProblem(case.solved_road, grid, driver(case), meetings(case), macro.states, bins)
+
+
 def macro_problem(case: Case, macro: tables.Macro) -> MacroProblem:
     law = LAWS[macro.model]
     ahead = case.look_ahead if law.looks_ahead else None
@@ -67,7 +74,7 @@ def vehicle_mass(case: Case) -> float:
 
 def meetings(case: Case) -> Meetings:
     rule = replace(case.rule, interact=case.user_rule or case.rule.interact)
-    epsilon = tables.given(case.model.epsilon, "model.epsilon", "the particles need")
+    epsilon = tables.given(case.model.epsilon, "model.epsilon", case.who_meets)
     return Meetings(rule, case.parameter, epsilon / case.scales.time, case.look_ahead)
 
 

@@ -35,7 +35,7 @@ def _check_units(case: Case) -> None:
     if case.state == "headway":
         complaint = f"does not go with headways, which are dimensionless; {remedy}"
         raise refusal("model.top_speed", case.model.top_speed, complaint)
-    needs_law = case.particles and case.follows_speed_law
+    needs_law = case.has_meetings and case.follows_speed_law
     for macro in case.macro:
         law = LAWS[macro.model]
         if isinstance(law, ScalarLaw) and not law.takes_units:
@@ -98,12 +98,12 @@ def _require_on_road(road: tables.Road, key: str, place: float) -> None:
 def check_models(case: Case) -> None:
     """Refuse a feature of the road that one of the solvers cannot have."""
     varies = case.speed_formula.uses("x", "t")
-    if varies and case.particles and not case.follows_speed_law:
+    if varies and case.has_meetings and not case.follows_speed_law:
         complaint = f"depends on x or t, but {case.model.kind} has no V to obey; use optimal-speed"
         raise refusal("model.speed", case.model.speed, complaint)
     for macro in case.macro:
         law = LAWS[macro.model]
-        if varies and not isinstance(law, ScalarLaw):
+        if varies and not (isinstance(law, ScalarLaw) or macro.is_kinetic):
             complaint = f"depends on x or t, but {macro.model} has no V to obey; use another model"
             raise refusal("model.speed", case.model.speed, complaint)
         if case.speed_formula.uses("x") and isinstance(law, ScalarLaw) and not law.takes_place:

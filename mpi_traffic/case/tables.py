@@ -131,6 +131,11 @@ class Macro:
     g: str | None = key(values.formula_text, None)
     tau: float | None = key(values.positive, None)
     strength: float | None = key(values.not_negative, None)
+    states: int | None = key(values.whole(2, limits.STATES), None)
+
+    @property
+    def is_kinetic(self) -> bool:
+        return self.model == "kinetic"
 
 
 @dataclass(frozen=True)

@@ -23,12 +23,12 @@ def _particles(case: Case) -> bool:
 
 
 def _rule_has(case: Case, parameter: str) -> bool:
-    return _particles(case) and case.rule.parameter == parameter
+    return case.has_meetings and case.rule.parameter == parameter
 
 
 def _rule_calls(case: Case, name: str) -> bool:
     """Does the interaction name `physics.NAME`?"""
-    if not case.particles:
+    if not case.has_meetings:
         return False
     interact = case.user_rule or case.rule.interact
     return name in getattr(interact, "py_func", interact).__code__.co_names
@@ -42,7 +42,7 @@ def _derived_pressures(case: Case) -> Iterator[ArzLaw]:
 
 
 def _epsilon(case: Case) -> bool:
-    return _particles(case) or any(macro.pressure == "scaled" for macro in case.macro)
+    return case.has_meetings or any(macro.pressure == "scaled" for macro in case.macro)
 
 
 def _lambda(case: Case) -> bool:
@@ -60,7 +60,7 @@ def _speed_function(case: Case) -> bool:
     laws = [law for macro in case.macro if isinstance(law := LAWS[macro.model], ScalarLaw)]
     return (
         case.state == "headway"
-        or (_particles(case) and case.rule.meets_density)
+        or (case.has_meetings and case.rule.meets_density)
         or _rule_calls(case, "V")
         or _stands_in_for_a_speed(case)
         or any(re.search(r"\bv\b", f"{law.g} {law.speed}") for law in laws)
@@ -69,11 +69,11 @@ def _speed_function(case: Case) -> bool:
 
 def _kernel(case: Case) -> bool:
     looks_ahead = any(LAWS[macro.model].looks_ahead for macro in case.macro)
-    return _particles(case) or looks_ahead or any(_derived_pressures(case))
+    return case.has_meetings or looks_ahead or any(_derived_pressures(case))
 
 
 def _breaks(case: Case) -> bool:
-    fields = {"density": True, case.state: case.needs_state, "spread": _particles(case)}
+    fields = {"density": True, case.state: case.needs_state, "spread": case.has_meetings}
     given = (getattr(case.initial, name) for name, used in fields.items() if used)
     return not case.initial.breaks or any(isinstance(pieces, tuple) for pieces in given)
 
@@ -87,7 +87,7 @@ def _measured(case: Case, column: str) -> bool:
     return needed and case.profile is not None and column in case.profile.columns
 
 
-PARTICLES = Use(_particles, "[particles]")
+PARTICLES = Use(lambda case: case.has_meetings, "[particles] and the kinetic model")
 KERNEL = Use(_kernel, 'particles, non-local models, and a pressure that is "paper" or "scaled"')
 STATE = Use(lambda case: case.needs_state, "particles and second-order models")
 END_SPEED = "particles, second-order models, and an end with a flow"

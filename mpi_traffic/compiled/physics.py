@@ -26,6 +26,8 @@ own_cell: bool
 """Partners come from the follower's cell alone."""
 kinetic: bool
 """A cell of partners counts by the vehicles that it holds."""
+reads_gap: bool
+"""`interact` depends on the gap or the density, and not on the two states alone."""
 costly: bool
 """`interact` is worth working out only for the meetings that are accepted."""
 

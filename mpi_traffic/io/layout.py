@@ -87,7 +87,8 @@ def groups(case: Case) -> list[Group]:
     if case.particles:
         found += _solver_groups(case, "particles", "particles", case.output_grid, kinetic=True)
     for macro in case.macro:
-        found += _solver_groups(case, macro_group(macro), macro.name, case.grid(macro.dx))
+        path, grid = macro_group(macro), case.grid(macro.dx)
+        found += _solver_groups(case, path, macro.name, grid, macro.is_kinetic)
         if case.particles:
             distances = dict.fromkeys(Distances._fields, ())
             found.append(

@@ -35,6 +35,11 @@ class LookAhead:
         return float(self.at(self.samples).max())
 
     @cached_property
+    def integral(self) -> float:
+        """B₀ = ∫ B(y) dy."""
+        return float(_integrals(self.at, np.array([0, self.eta]))[0])
+
+    @cached_property
     def first_moment(self) -> float:
         """B₁ = ∫ y B(y) dy."""
         return float(_integrals(lambda y: y * self.at(y), np.array([0, self.eta]))[0])

@@ -23,6 +23,11 @@ class Meetings:
         return self.rule.gain(self.parameter)
 
     @property
+    def rate_per_density(self) -> float:
+        """How often a vehicle meets another in the kinetic equation, at density 1."""
+        return self.gain * self.look_ahead.integral / (2 * self.epsilon)
+
+    @property
     def pressure_slope(self) -> float:
         """c of the ARZ limit of the kinetic equation."""
         return self.gain * self.parameter * self.look_ahead.first_moment / (2 * self.epsilon)

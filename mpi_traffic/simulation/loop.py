@@ -13,6 +13,7 @@ from mpi_traffic.io.checkpoint import Checkpoint, write_checkpoint
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.layout import Distances, group_name, macro_group
 from mpi_traffic.io.result import ResultWriter
+from mpi_traffic.kinetic.solver import KineticSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.simulation.accounts import Balance
@@ -145,6 +146,12 @@ class Simulation:
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
             scores=scores,
+            cautions=tuple(
+                f"{macro.name}: {line}"
+                for macro in self.case.macro
+                if isinstance(solver := self.tracks[macro_group(macro)].solver, KineticSolver)
+                for line in solver.cautions()
+            ),
         )
 
     def _balance(self, group: str, density: Reals) -> Balance:

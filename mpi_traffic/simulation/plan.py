@@ -14,10 +14,11 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import limits
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import macro_problem, particle_problem
+from mpi_traffic.case.problems import kinetic_problem, macro_problem, particle_problem
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, layout
+from mpi_traffic.kinetic import pace
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import discretise, time_step
 from mpi_traffic.models.laws import LAWS
@@ -25,6 +26,8 @@ from mpi_traffic.parallel.balance import best_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.placement import most_vehicles
 from mpi_traffic.particles.sampling import Sampling
+from mpi_traffic.problem.kinetic import KineticProblem
+from mpi_traffic.simulation import plan_kinetic
 
 STORED_BYTES_PER_VEHICLE = 12
 # With the fleet's spare room, and the moment at which it moves to a larger array. The
@@ -50,13 +53,20 @@ def make_plan(case: Case, ranks: int) -> Plan:
     lines, memory, work = (
         _plan_particles(case, ranks) if case.particles else ([], np.zeros(ranks), 0)
     )
+    stored = STORED_BYTES_PER_VEHICLE * (case.particles.count if case.particles else 0)
     for macro in case.macro:
-        line, cell_steps = _plan_macro(case, macro)
-        lines.append(line)
+        if macro.is_kinetic:
+            problem = kinetic_problem(case, macro)
+            grid_memory = pace.memory_by_rank(problem, ranks)
+            line, cell_steps = _plan_kinetic(case, macro, problem, grid_memory.sum())
+            memory, stored = memory + grid_memory, stored + plan_kinetic.stored_bytes(problem)
+        else:
+            line, cell_steps = _plan_macro(case, macro)
+        lines += [line, *(plan_kinetic.cost_of_meetings(problem) if macro.is_kinetic else [])]
         work += cell_steps
     snapshots = len(case.output_times())
     result = layout.result_bytes(case, snapshots)
-    checkpoint = result + STORED_BYTES_PER_VEHICLE * (case.particles.count if case.particles else 0)
+    checkpoint = result + stored
     bins = f" on {case.output_grid.cells:,} bins" if case.particles else ""
     lines.append(
         f"output: {snapshots} snapshots{bins}, result {size(result)}, checkpoint {size(checkpoint)}"
@@ -128,6 +138,19 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
     return line, steps * cells
 
 
+def _plan_kinetic(
+    case: Case, macro: Macro, problem: KineticProblem, memory: float
+) -> tuple[str, int]:
+    dt, unhindered = (step * case.scales.time for step in plan_kinetic.time_steps(problem))
+    _steps(case, unhindered, "macro.dx", macro.dx)
+    steps, cells = _steps(case, dt, "model.epsilon", case.model.epsilon), problem.grid.cells
+    line = (
+        f"{macro.name}: {case.model.kind}, {cells:,} cells × {problem.states:,} states, "
+        f"Δt = {min(dt, case.time.end):.4g}, about {steps:,} steps, memory {size(memory)}"
+    )
+    return line, steps * cells * problem.states**2 // 4
+
+
 def _steps(case: Case, dt: float, key: str, value: object) -> int:
     if not case.time.end <= limits.STEPS * dt:
         complaint = f"needs more than {limits.STEPS:.0e} steps; raise it, or lower time.end"
@@ -150,12 +173,14 @@ def check_memory(case: Case, memory_by_rank: Reals, team: Team) -> None:
     for (node, _), amount in zip(nodes, memory_by_rank, strict=True):
         needed[node] += amount
     node, available = max(nodes, key=lambda entry: needed[entry[0]] - entry[1])
-    if case.particles and needed[node] > available:
-        complaint = (
-            f"needs {size(needed[node])} of memory on a node that has {size(available)} free; "
-            "use fewer vehicles or more nodes"
-        )
-        raise refusal("particles.count", case.particles.count, complaint)
+    if needed[node] <= available:
+        return
+    shortage = f"needs {size(needed[node])} of memory on a node that has {size(available)} free"
+    count = case.particles.count if case.particles else 0
+    grid_bytes, macro = plan_kinetic.largest_grid(case)
+    if macro and grid_bytes > PEAK_BYTES_PER_VEHICLE * count:
+        raise plan_kinetic.too_large(case, macro, shortage)
+    raise refusal("particles.count", count, f"{shortage}; use fewer vehicles or more nodes")
 
 
 def _check_disk(path: Path, plan: Plan) -> None:

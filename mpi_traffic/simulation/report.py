@@ -79,6 +79,7 @@ class Outcome:
     imbalance: float
     seconds: list[dict[str, float]]  # by rank and phase
     scores: list[str]  # the lines that compare with measurements, if there are any
+    cautions: tuple[str, ...] = ()  # of the solvers themselves
 
 
 def summary(case: Case, outcome: Outcome) -> list[str]:
@@ -93,7 +94,7 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
         lines.append(f"  {macro.name:<{width}}  {figures}")
         if line := remark(case, macro, ratio):
             lines.append(f"    {line}")
-    lines += [f"caution: {line}" for line in cautions(case)]
+    lines += [f"caution: {line}" for line in (*cautions(case), *outcome.cautions)]
     lines += account_lines(case, outcome.balances) + outcome.scores
     lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
     for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):

@@ -4,8 +4,9 @@ import functools
 from collections.abc import Callable
 
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import macro_problem, particle_problem
+from mpi_traffic.case.problems import kinetic_problem, macro_problem, particle_problem
 from mpi_traffic.io.layout import macro_group
+from mpi_traffic.kinetic.solver import KineticSolver
 from mpi_traffic.macro.exact import ExactSolver
 from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
@@ -34,7 +35,10 @@ def make_tracks(
         particles = ParticleSolver(particle_problem(case), team, stopwatch, saved)
         tracks["particles"] = track(case, particles, case.particle_grid, saved)
     for macro in case.macro:
-        problem, saved = macro_problem(case, macro), saved_of(macro_group(macro))
-        solver = model_solver(problem, case.time.end / case.scales.time, team, stopwatch, saved)
-        tracks[macro_group(macro)] = track(case, solver, problem.grid, saved)
+        saved, end = saved_of(macro_group(macro)), case.time.end / case.scales.time
+        if macro.is_kinetic:
+            solver: Solver = KineticSolver(kinetic_problem(case, macro), team, stopwatch, saved)
+        else:
+            solver = model_solver(macro_problem(case, macro), end, team, stopwatch, saved)
+        tracks[macro_group(macro)] = track(case, solver, case.grid(macro.dx), saved)
     return tracks

@@ -11,7 +11,7 @@ from mpi_traffic.models.laws import LAWS
 pytestmark = pytest.mark.mpi
 
 KINETIC = {"particles.sampling": "kinetic", "model.epsilon": 1e-3}
-FIRST_ORDER = [{"model": model} for model in LAWS if not model.startswith("arz")]
+FIRST_ORDER = [{"model": model} for model in LAWS if not model.startswith(("arz", "kinetic"))]
 PILE = {"initial.breaks": [0, 0.01], "initial.density": [0.25, 50, 0.25], "initial.spread": 0.05}
 CASES = {
     "partners in runs": ("figure3a", {"particles.count": 300_000, "time.end": 0.1}),

@@ -3,6 +3,7 @@
 from mpi_traffic.models.laws import (
     arrhenius,
     arz,
+    kinetic,
     lwr,
     nonlocal_density,
     nonlocal_flux,
@@ -19,4 +20,5 @@ LAWS: dict[str, Law] = {
     "arz": arz.LOCAL,
     "arz-headway": arz.HEADWAY,
     "arz-nonlocal": arz.NONLOCAL,
+    "kinetic": kinetic.LAW,
 }

@@ -65,4 +65,13 @@ class ArzLaw:
     schemes: tuple[str, ...] = ("muscl", "upwind", "split", "exact")
 
 
-Law = ScalarLaw | ArzLaw
+@dataclass(frozen=True)
+class KineticLaw:
+    """Vehicles meet by the rule of `model.kind`, and carry its state."""
+
+    options: dict[str, Any] = field(default_factory=lambda: {"states": 41})
+    looks_ahead: bool = True
+    schemes: tuple[str, ...] = ("muscl",)
+
+
+Law = ScalarLaw | ArzLaw | KineticLaw

@@ -1,5 +1,6 @@
 """What the particle method needs to know about an interaction rule."""
 
+import dis
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,3 +22,13 @@ class Rule:
     own_cell: bool = True
     # The rule is given V(density in the partner's cell) in place of the partner's state.
     meets_density: bool = False
+
+    @property
+    def reads_gap(self) -> bool:
+        """May the outcome depend on the gap or the density, beside the two states?"""
+        code = getattr(self.interact, "py_func", self.interact).__code__
+        named = set(code.co_cellvars)
+        for instruction in dis.get_instructions(code):
+            value = instruction.argval  # Some instructions load two variables at once.
+            named.update(value if isinstance(value, tuple) else [value])
+        return code.co_argcount < 4 or not named.isdisjoint(code.co_varnames[2:4])

@@ -1,0 +1,140 @@
+"""The kinetic equation on one rank's share of the road."""
+
+import numpy as np
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.errors import TrafficError
+from mpi_traffic.kinetic import pace
+from mpi_traffic.kinetic.nodes import Nodes, highest_given_state
+from mpi_traffic.kinetic.stages import Stages
+from mpi_traffic.kinetic.transport import VACUUM
+from mpi_traffic.parallel.ring import Ring, even_bounds
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.problem.kinetic import KineticProblem
+from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step, time_within
+
+# The initial speeds may relax in any time, however short. So steps start at a part of their full
+# length, and are then at most a part of the time gone by.
+FIRST_STEP, PART_OF_TIME = 2.0**-10, 1 / 24
+# The grid of headways is stretched by this factor whenever holding vehicles on it would lower a
+# cell's mean headway, in one step, by more than this part of the nodes' spacing.
+STRETCH, MOST_LOST = 1.5, 1e-7
+LONGEST_HEADWAY = 1e100
+
+
+class KineticSolver:
+    def __init__(
+        self, problem: KineticProblem, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
+    ) -> None:
+        self.problem, self._team, self._stopwatch = problem, team, stopwatch
+        self._ring = ring = Ring(
+            team, even_bounds(problem.grid.cells, team.size), problem.road.is_open
+        )
+        counters = saved.counters if saved else {}
+        self.time, self._rate = counters.get("time", 0.0), counters.get("rate", 0.0)
+        nodes = Nodes(problem, counters.get("top") or highest_given_state(problem))
+        f = np.zeros((ring.stop - ring.first, nodes.count))
+        self._tally = np.zeros((len(f), len(Tally._fields)))
+        if saved:
+            saved.read("f", self._slab(f))
+            saved.read("tally", self._slab(self._tally))
+        else:
+            data = problem.road.initial_on(problem.grid)
+            own = (ring.first <= data.cell) & (data.cell < ring.stop)
+            density = data.mass[own] / problem.grid.dx
+            nodes.deposit(
+                f, data.cell[own] - ring.first, density, data.state[own], data.spread[own]
+            )
+        self._typical_density = float(problem.road.initial.density.max()) or 1.0
+        self._stages = Stages(problem, ring, nodes, f)
+
+    @property
+    def f(self) -> Reals:
+        """[own cell, node]"""
+        return self._stages.f
+
+    @property
+    def nodes(self) -> Nodes:
+        return self._stages.nodes
+
+    def step(self, until: float) -> None:
+        stop = self.problem.road.next_stop(self.time, until)
+        while not self._try_step(stop):
+            pass
+        self._tally += self._stages.moved
+        self._stopwatch.lap("kinetic grid")
+
+    def _try_step(self, stop: float) -> bool:
+        """If it fails, f is as it was, and the next step will be shorter or the grid wider."""
+        problem, stages = self.problem, self._stages
+        longest = pace.longest_step(problem, self.nodes, self._rate)
+        longest = min(longest, max(PART_OF_TIME * self.time, FIRST_STEP * longest))
+        dt, after = next_step(self.time, stop, longest)
+        if (needed := self._highest_at_the_ends(dt)) > self.nodes.top:
+            self._stretch(needed)
+            return False
+        strain = stages.step(self.time, dt)
+        rate, lost = self._team.max(np.array([strain.rate, strain.lost])).tolist()
+        fits = lost <= MOST_LOST * self._typical_density
+        positive = pace.kept_f_positive(problem, self.nodes, rate, dt)
+        self._rate = rate
+        if positive and fits:
+            self.time = after
+            return True
+        stages.f[:] = stages.before
+        if positive:
+            self._require_room(lost)
+            self._stretch()
+        return False
+
+    def _require_room(self, lost: float) -> None:
+        carried = self.problem.driver.state
+        if carried == "speed" or lost == np.inf or self.nodes.top > LONGEST_HEADWAY:
+            raise TrafficError(
+                f"the interaction gave vehicles of the kinetic model a {carried} that is not "
+                "allowed; keep speeds in [0, 1], and headways finite and not negative"
+            )
+
+    def _highest_at_the_ends(self, dt: float) -> float:
+        road = self.problem.road
+        if self.problem.driver.state == "speed":
+            return 0.0
+        times = [time_within(self.time, dt, part) for part in (0, 1)]
+        given = [end.at(t) for end in (road.upstream, road.downstream) if end for t in times]
+        return max((traffic.state + traffic.spread for traffic in given), default=0.0)
+
+    def _stretch(self, least_top: float = 0.0) -> None:
+        nodes = Nodes(self.problem, max(STRETCH * self.nodes.top, least_top))
+        self._stages = Stages(self.problem, self._ring, nodes, nodes.taken_from(self.nodes, self.f))
+
+    def cautions(self) -> list[str]:
+        first, top = highest_given_state(self.problem), self.nodes.top
+        if top <= first:
+            return []
+        return [
+            f"headways outgrew the grid, which followed them from {first:.3g} up to {top:.3g}, so "
+            f"its nodes are {self.nodes.spacing:.2g} apart; raise macro.states if that is coarse"
+        ]
+
+    def profiles(self) -> dict[str, Reals]:
+        f, nodes = self.f, self.nodes
+        density = f.sum(axis=1)
+        divisor = np.where(density > VACUUM, density, np.nan)
+        speed = (f * nodes.speeds).sum(axis=1) / divisor
+        variance = (f * (nodes.speeds - speed[:, None]) ** 2).sum(axis=1) / divisor
+        fields = {"density": density, "speed": speed, "speed_variance": variance}
+        if self.problem.driver.state == "headway":
+            fields["headway"] = (f * nodes.states).sum(axis=1) / divisor
+        if self.problem.speed_bins:
+            fields["distribution"] = nodes.histogram(f, self.problem.speed_bins)
+        return {name: self._ring.whole(field) for name, field in fields.items()}
+
+    def tally(self) -> Tally:
+        return Tally(*self._ring.whole(self._tally).T)
+
+    def state(self) -> State:
+        counters = {"time": self.time, "rate": self._rate, "top": self.nodes.top}
+        return State(counters, {"f": self._slab(self.f), "tally": self._slab(self._tally)})
+
+    def _slab(self, rows: Reals) -> Slab:
+        return Slab(rows, self._ring.first, self._ring.cells)

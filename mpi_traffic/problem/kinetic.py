@@ -1,0 +1,18 @@
+"""What the grid solver of the kinetic equation solves."""
+
+from dataclasses import dataclass
+
+from mpi_traffic.grid import Grid
+from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.particles import Meetings
+from mpi_traffic.problem.road import Road
+
+
+@dataclass(frozen=True)
+class KineticProblem:
+    road: Road
+    grid: Grid
+    driver: Driver
+    meetings: Meetings
+    states: int  # how many nodes the speed or headway has
+    speed_bins: int  # of the distribution; 0 for none
