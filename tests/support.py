@@ -39,16 +39,21 @@ def macro_case(model, initial, end, settings=None, **options):
     return load_case(document, settings)
 
 
+def finished(case, team=None):
+    """The solver of a case's first macroscopic model, at the end."""
+    problem, end = macro_problem(case, case.macro[0]), case.time.end / case.scales.time
+    if problem.scheme == "exact":
+        solver = ExactSolver(problem, end)
+    else:
+        solver = MacroSolver(problem, team or Team(None), Stopwatch())
+    while solver.time < end:
+        solver.step(end)
+    return solver
+
+
 def solved(case):
     """The final profiles of a case's first macroscopic model."""
-    problem = macro_problem(case, case.macro[0])
-    if problem.scheme == "exact":
-        solver = ExactSolver(problem, case.time.end)
-    else:
-        solver = MacroSolver(problem, Team(None), Stopwatch())
-    while solver.time < case.time.end:
-        solver.step(case.time.end)
-    return solver.profiles()
+    return finished(case).profiles()
 
 
 def vehicles(solver):

@@ -20,6 +20,7 @@ PUBLISHED = {
     "linear": {0.05: 1.489e-3, 0.0125: 9.56e-5, 0.003125: 5.91e-6},
     "quadratic": {0.05: 1.452e-3, 0.0125: 9.51e-5, 0.003125: 5.90e-6},
 }
+LEAST_ORDER = {"upwind": 0.9, "split": 0.9, "muscl": 1.85, "weno": 4.5}
 SCHEMES = [(m, s) for m, law in LAWS.items() for s in law.schemes if s != "exact"]
 SCHEMES.remove(("kinetic", "muscl"))  # See test_kinetic.py.
 
@@ -50,13 +51,14 @@ def test_muscl_beats_the_published_errors(shape):
 
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 def test_order_on_smooth_data(model, scheme):
-    """Against a fine `muscl` solution, so a scheme that tends to another limit fails too."""
-    fine = solved(smooth(model, dx=1 / 3200))["density"]
-    grids = (1 / 200, 1 / 400)
+    """Against the model's best scheme, so one that tends to another limit fails too."""
+    best = {"scheme": "weno", "dx": 1 / 640} if "weno" in LAWS[model].schemes else {"dx": 1 / 2560}
+    fine = solved(smooth(model, **best))["density"]
+    grids = (1 / 40, 1 / 80) if scheme == "weno" else (1 / 160, 1 / 320)
     errors = [l1(solved(smooth(model, dx=dx, scheme=scheme))["density"], fine, 2) for dx in grids]
     order = math.log2(errors[0] / errors[1])
     print(f"{model}, {scheme}: order {order:.2f}")
-    assert order > (1.85 if scheme == "muscl" else 0.9)
+    assert order > LEAST_ORDER[scheme]
 
 
 def ahead(f, x, weight=lambda y: 1 - y / 0.1):
@@ -137,7 +139,7 @@ def test_arz_nonlocal_approaches_exact_arz():
     assert all(b < 0.6 * a for a, b in itertools.pairwise(distances))
 
 
-@pytest.mark.parametrize("scheme", ["muscl", "upwind"])
+@pytest.mark.parametrize("scheme", ["muscl", "upwind", "weno"])
 @pytest.mark.parametrize(
     ("model", "density", "state"),
     [

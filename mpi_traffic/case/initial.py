@@ -22,7 +22,12 @@ def is_piecewise_constant(initial: Initial) -> bool:
 
 
 def slice_road(
-    initial: Initial, profile: Profile | None, driver: Driver, arithmetic: Arithmetic, grid: Grid
+    initial: Initial,
+    profile: Profile | None,
+    driver: Driver,
+    arithmetic: Arithmetic,
+    grid: Grid,
+    part: float = 0.5,
 ) -> Slices:
     """In the solvers' units. Where no speed is given, it is the one that V gives."""
     length = grid.end - grid.start
@@ -36,7 +41,7 @@ def slice_road(
     edges = np.sort(np.concatenate(cuts))
     # A break meant to be on a cell's edge may miss it by rounding. Leave no sliver between them.
     edges = edges[np.diff(edges, prepend=-np.inf) > 1e-13 * length]
-    x = 0.5 * (edges[:-1] + edges[1:])
+    x = (1 - part) * edges[:-1] + part * edges[1:]
 
     def field(name: str, quantity: str) -> Reals:
         if name in measured:

@@ -13,7 +13,7 @@ from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
 from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.kinetic import KineticProblem
-from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
+from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem, linear_pressure
 from mpi_traffic.problem.particles import Meetings, ParticleProblem
 from mpi_traffic.problem.road import Road
 
@@ -54,7 +54,8 @@ def macro_problem(case: Case, macro: tables.Macro) -> MacroProblem:
     shared = (case.solved_road, case.grid(macro.dx), driver(case), macro.scheme, ahead)
     if isinstance(law, ScalarLaw):
         return ScalarProblem(*shared, law, *scalar_formulas(case, macro))
-    return ArzProblem(*shared, pressure_slope(case, macro))
+    slope = pressure_slope(case, macro)
+    return ArzProblem(*shared, linear_pressure(slope), slope)
 
 
 def road(case: Case) -> Road:

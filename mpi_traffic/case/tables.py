@@ -126,7 +126,7 @@ class Macro:
     model: str = key(values.choice(LAWS))
     name: str = key(values.name, "")
     dx: float | None = key(values.positive, None)
-    scheme: str = key(values.choice(("muscl", "upwind", "split", "exact")), "muscl")
+    scheme: str = key(values.choice(("muscl", "upwind", "weno", "split", "exact")), "muscl")
     pressure: str | float | None = key(values.pressure, None)
     g: str | None = key(values.formula_text, None)
     tau: float | None = key(values.positive, None)

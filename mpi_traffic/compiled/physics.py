@@ -31,6 +31,13 @@ reads_gap: bool
 costly: bool
 """`interact` is worth working out only for the meetings that are accepted."""
 
+# Of the road and of ARZ
+
+ramp_flow: Callable[[float], float]
+"""The flow of an on-ramp at a density and the present time."""
+pressure: Callable[[float], float]
+"""p(density)."""
+
 # Of a first-order law ∂ₜρ + ∂ₓ(g(ρ) pace(⟨first⟩, ⟨second⟩)) = 0
 
 g: Callable[..., float]

@@ -1,145 +1,106 @@
-"""Second-order models, conservative in (ρ, ρw): Godunov's flux, or upwind if they look ahead."""
+"""ARZ with any increasing pressure, and relaxation.
 
-from typing import NamedTuple
+A scheme that conserves ρw gets shocks right, but mixing two w's in a cell raises the speed at a
+contact. One that solves ∂ₜu + (u − ρp′)∂ₓu = 0 gets contacts right and shocks wrong. So the
+fields are (ρ, ρw, u), both equations are solved, and each cell takes its speed from the one that
+suits the wave that is there: w does not change across a shock, nor u across a contact. Where all
+is smooth they agree to the scheme's order. Here ρw means the product of two cell averages.
+"""
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled
-from mpi_traffic.compiled.jit import inline, jit
-from mpi_traffic.macro.equation import (
-    BEHIND,
-    VACUUM,
-    Equation,
-    half_slope,
-    look_ahead,
-    reconstruct,
-)
-from mpi_traffic.macro.speeds import with_headway
+from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.errors import TrafficError
+from mpi_traffic.macro import arz_loops, arz_sources, cells
+from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.pressure import Pressure
+from mpi_traffic.macro.reconstruction import product_rule
+from mpi_traffic.macro.schemes import SCHEMES
+from mpi_traffic.macro.speeds import lone_states, with_headway
+from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ArzProblem
-
-
-class Work(NamedTuple):
-    """Scratch rows: values in each cell and at its two faces, and the density seen from a face."""
-
-    rho: Reals
-    w: Reals
-    rho_left: Reals
-    rho_right: Reals
-    w_left: Reals
-    w_right: Reals
-    seen: Reals
+from mpi_traffic.problem.road import Slices
 
 
 class ArzEquation(Equation):
+    behind = ahead = arz_loops.HALO
+    settles = True
+
     def __init__(self, problem: ArzProblem) -> None:
-        self._problem, self._grid, kernel = problem, problem.grid, problem.look_ahead
-        self._second_order = problem.scheme == "muscl"
-        self._slope = problem.slope
-        self._weights = np.empty((2, 0))
-        if kernel:
-            self._weights = kernel.weights(self._grid.dx, of_tail=True)
-            self.ahead = self._weights.shape[1] + 1
-        # w never exceeds its initial maximum, and bounds both u and cρ.
-        data = problem.road.initial
-        highest_w = problem.driver.speed(data.state).max() + self._slope * data.density.max()
-        self.top_speed = float(highest_w) * (2 if kernel else 1)
-        self._fluxes = Compiled(_nonlocal_fluxes if kernel else _godunov_fluxes)
-        self._work = Work(*np.empty((len(Work._fields), 0)))
+        self._problem, self._scheme = problem, SCHEMES[problem.scheme]
+        self._pressure = pressure = Pressure(problem.pressure, problem.region)
+        self._limits, self.top_speed = pressure.limits, pressure.top_speed
+        self.relaxes = problem.relaxation is not None
+        self._lone = problem.driver.speed(lone_states(problem))
+        self._rule = product_rule(self._scheme.nodes)
+        self._reconstruct = Compiled(self._scheme.reconstruct)
+        parts = Physics(pressure=problem.pressure)
+        self._reconcile = Compiled(arz_loops.reconcile, parts)
+        self._rates = Compiled(arz_loops.rates, parts)
+        self._add_ramps = Compiled(arz_sources.add_ramps, parts)
+        self._settle = Compiled(arz_sources.settle)
+        self._relaxation = Physics(pressure=problem.pressure, V=problem.driver.V)
+        self._relax = Compiled(arz_sources.relax, self._relaxation)
 
     def initial(self) -> Reals:
-        slices, dx = self._problem.road.initial_on(self._grid), self._grid.dx
-        rho = slices.per_cell(slices.mass) / dx
-        flow = slices.per_cell(slices.mass * self._problem.driver.speed(slices.state)) / dx
-        seen = rho
-        if self._weights.size:
-            padded = rho[np.arange(-BEHIND, len(rho) + self.ahead) % len(rho)]
-            seen = self._density_seen(np.column_stack([padded, padded]))
-        return np.column_stack([rho, flow + self._slope * rho * seen])
+        def amounts(slices: Slices) -> list[Reals]:
+            rho, occupied = slices.density, slices.density > 0
+            u = np.where(occupied, self._problem.driver.speed(slices.state), 0)
+            return [rho, occupied * 1.0, u, occupied * (u + self._pressure.at(rho))]
 
-    def fluxes(self, fields: Reals, flux: Reals) -> None:
-        if len(self._work.rho) != len(fields):
-            self._work = Work(*np.zeros((len(Work._fields), len(fields))))
-        self._fluxes(fields, self._second_order, self._slope, self._weights, self._work, flux)
+        rho, occupied, u, w = cells.averages(self._problem, amounts).T
+        u, w = (amount / np.maximum(occupied, 1e-100) for amount in (u, w))
+        return np.column_stack([rho.clip(0), rho * w, np.where(rho > VACUUM, u, self._lone)])
 
-    def _density_seen(self, fields: Reals) -> Reals:
-        """The look-ahead density in each own cell: the mean of those at its faces."""
-        faces = len(fields) - BEHIND - self.ahead + 1
-        self.fluxes(fields, np.empty((faces, 2)))
-        return 0.5 * (self._work.seen[: faces - 1] + self._work.seen[1:faces])
+    def beyond_end(self, traffic: Traffic) -> Reals:
+        rho, u = np.asarray(traffic.density), self._problem.driver.speed(np.asarray(traffic.state))
+        return np.column_stack([rho, rho * (u + self._pressure.at(rho)), u])
 
-    def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
-        rho, rho_w = fields[BEHIND : -self.ahead].T
-        seen = self._density_seen(fields) if self._weights.size else rho
-        return with_headway(self._problem, rho_w / np.maximum(rho, VACUUM) - self._slope * seen)
+    def from_conserved(self, stored: Reals) -> Reals:
+        rho, rho_w = stored.T
+        u = rho_w / np.maximum(rho, VACUUM) - self._pressure.at(rho)
+        return np.column_stack([stored, u.clip(self._limits.slowest, self._limits.fastest)])
 
+    def take_cells(self, first: int, stop: int) -> None:
+        rows, nodes = stop - first + 2 * arz_loops.HALO, len(self._scheme.nodes)
+        self._cells = arz_loops.Cells(*np.zeros((len(arz_loops.Cells._fields), rows)))
+        self._nodes = arz_loops.Nodes(*np.zeros((len(arz_loops.Nodes._fields), nodes, rows)))
+        self._x = cells.places(self._problem, first, stop, (0.5,))[0]
+        self._own_lone, self._none_joined = self._lone[first:stop], np.zeros(stop - first)
 
-@jit
-def _reconstruct_both(fields: Reals, second_order: bool, work: Work) -> None:
-    rho, w = work.rho, work.w
-    for i in range(len(fields)):
-        rho[i] = fields[i, 0]
-        w[i] = fields[i, 1] / max(fields[i, 0], VACUUM)
-    reconstruct(rho, second_order, work.rho_left, work.rho_right)
-    for i in range(1, len(fields) - 1):
-        occupied = min(rho[i - 1], rho[i], rho[i + 1]) > VACUUM
-        change = half_slope(w[i - 1], w[i], w[i + 1]) if second_order and occupied else 0.0
-        # Weighted so that ρw keeps its mean; otherwise w overshoots in a cell that is emptying.
-        change /= max(rho[i], VACUUM)
-        low, high = min(w[i - 1], w[i], w[i + 1]), max(w[i - 1], w[i], w[i + 1])
-        work.w_left[i] = min(max(w[i] - change * work.rho_right[i], low), high)
-        work.w_right[i] = min(max(w[i] + change * work.rho_left[i], low), high)
+    def _find_speeds(self, fields: Reals, joined: Reals) -> None:
+        self._cells.rho[:] = fields[:, 0]
+        self._reconstruct(self._cells.rho, self._nodes.rho)
+        self._reconcile(fields, joined, self._limits, self._nodes.rho, self._cells)
 
+    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
+        own, nodes, pressure = self._cells, self._nodes, self._pressure
+        self._find_speeds(fields, self._none_joined)
+        self._reconstruct(own.u, nodes.u)
+        self._reconstruct(own.w, nodes.w)
+        tables = (self._limits, pressure.density, pressure.critical)
+        self._rates(own, nodes, *tables, self._rule, self._problem.grid.dx, flux, source)
 
-@jit
-def _spare_smooth_extrema(work: Work) -> None:
-    """Undo the limiter on w where it bends evenly, away from fronts in the density.
+    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
+        self._add_ramps(self._cells, self._limits, joining, leaving, source)
 
-    With a look-ahead no pressure smooths out a flattened crest of w. The density feels its
-    derivative, and the order of the scheme would fall to 4/3.
-    """
-    rho, w = work.rho, work.w
-    for i in range(2, len(w) - 2):
-        bend = w[i - 1] - 2.0 * w[i] + w[i + 1]
-        before, after = w[i - 2] - 2.0 * w[i - 1] + w[i], w[i] - 2.0 * w[i + 1] + w[i + 2]
-        even = max(abs(before - bend), abs(after - bend)) < 0.5 * abs(bend)
-        at_crest = abs(w[i + 1] - w[i - 1]) < 2.0 * abs(bend)  # Only there does the limiter act.
-        level = max(abs(rho[i - 1] - rho[i]), abs(rho[i + 1] - rho[i])) < 0.25 * rho[i] - VACUUM
-        if even and at_crest and level:
-            work.w_right[i] = w[i] + 0.25 * (w[i + 1] - w[i - 1]) * work.rho_left[i] / rho[i]
+    def relax(self, own: Reals, start: Reals, elapsed: float, time: float) -> None:
+        assert self._problem.relaxation
+        self._relaxation.set_time(time)
+        self._relax(own, start, self._x, self._limits, elapsed / self._problem.relaxation)
 
+    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:
+        self._find_speeds(fields, joined)
+        self._settle(self._cells, self._own_lone, fields)
 
-@inline
-def _godunov(rho: float, w: float, rho_ahead: float, w_ahead: float, slope: float) -> float:
-    """The flow of vehicles: the lesser of what the left can send and the right can take."""
-    capacity = w * w / (4.0 * slope)
-    demand = rho * (w - slope * rho) if 2.0 * slope * rho < w else capacity
-    speed_ahead = max(w_ahead - slope * rho_ahead, 0.0)
-    congested = rho_ahead > VACUUM and 2.0 * speed_ahead < w
-    supply = speed_ahead * (w - speed_ahead) / slope if congested else capacity
-    return min(demand, supply) if rho > VACUUM else 0.0
+    def states(self, fields: Reals, time: float) -> Reals:
+        return fields[self.behind : -self.ahead, 2]
 
-
-def _godunov_fluxes(
-    fields: Reals, second_order: bool, slope: float, _: Reals, work: Work, flux: Reals
-) -> None:
-    _reconstruct_both(fields, second_order, work)
-    rho, w = work.rho_right[BEHIND - 1 :], work.w_right[BEHIND - 1 :]
-    rho_ahead, w_ahead = work.rho_left[BEHIND:], work.w_left[BEHIND:]
-    for face in range(len(flux)):
-        flow = _godunov(rho[face], w[face], rho_ahead[face], w_ahead[face], slope)
-        flux[face, 0], flux[face, 1] = flow, flow * w[face]
-
-
-def _nonlocal_fluxes(
-    fields: Reals, second_order: bool, slope: float, weights: Reals, work: Work, flux: Reals
-) -> None:
-    _reconstruct_both(fields, second_order, work)
-    if second_order:
-        _spare_smooth_extrema(work)
-    seen = work.seen[: len(flux)]
-    look_ahead(work.rho_left, work.rho_right, weights, seen)
-    rho, w = work.rho_right[BEHIND - 1 :], work.w_right[BEHIND - 1 :]
-    for face in range(len(flux)):
-        flow = rho[face] * max(w[face] - slope * seen[face], 0.0) if rho[face] > VACUUM else 0.0
-        flux[face, 0], flux[face, 1] = flow, flow * w[face]
+    def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
+        if self._problem.road.on_ramps and density.max() > 1.1 * self._limits.densest:
+            raise TrafficError(
+                "a ramp has packed ARZ traffic more densely than its time step allows for; "
+                "let ramp.flow fall to 0 as rho grows"
+            )
+        return with_headway(self._problem, states)

@@ -1,69 +1,71 @@
-"""What the finite-volume solver asks of a discretised model, and the pieces they all use.
+"""What the finite-volume solver asks of a discretised model.
 
-Fields are arrays [cell, component] with BEHIND halo cells in front of the own ones and `ahead`
-after them. Face j is the left face of own cell j, which is row BEHIND + j.
+Fields are arrays [cell, component] with `behind` halo cells before the own ones and `ahead`
+after them. Component 0 is the density. Face j is the left face of own cell j.
 """
 
 from abc import ABC, abstractmethod
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.problem.ends import Traffic
 
-BEHIND = 3
 # A cell with less density than this has no speed.
 VACUUM = 1e-12
 
 
 class Equation(ABC):
-    ahead: int = 2
+    """∂ₜ(fields) + ∂ₓ(flux) = source. The solver sees to ranks, ends, ramps and the steps in time.
+
+    A first-order law needs only the abstract methods.
+    """
+
+    behind: int = 3
+    ahead: int = 3
+    # A rank's cells must begin at a multiple of this.
+    block: int = 1
     # No wave is ever faster. Known beforehand, so the time step needs no global collective.
     top_speed: float
-    has_source = False
+    # Whether `relax` and `settle` are to be called.
+    relaxes = False
+    settles = False
 
     @abstractmethod
     def initial(self) -> Reals:
-        """The conserved fields of every cell of the road."""
+        """The fields of every cell of the road."""
 
     @abstractmethod
-    def fluxes(self, fields: Reals, flux: Reals) -> None:
-        """Fill in the flux through each face of the own cells."""
+    def beyond_end(self, traffic: Traffic) -> Reals:
+        """The fields of the traffic outside an end: a row for each of its times."""
 
     @abstractmethod
-    def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
-        """Speed, and headway if there is one, in the own cells. Anything will do in a vacuum."""
+    def take_cells(self, first: int, stop: int) -> None:
+        """Prepare for fields whose own cells are first..stop-1."""
 
-    def add_source(self, fields: Reals, dt_per_dx: float) -> None:  # noqa: B027
-        """Called after each transport step if `has_source`."""
+    @abstractmethod
+    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
+        """Fill in the flux through each face and, if there are several components, the source."""
 
+    @abstractmethod
+    def states(self, fields: Reals, time: float) -> Reals:
+        """The speed, or what gives it, in the own cells. Anything will do in a vacuum."""
 
-@inline
-def half_slope(before: float, here: float, after: float) -> float:
-    """Half the change across a cell, by the monotonised central limiter."""
-    rise, next_rise = here - before, after - here
-    central = 0.25 * (rise + next_rise)
-    return max(min(rise, next_rise, central), 0.0) + min(max(rise, next_rise, central), 0.0)
+    def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
+        """Speed, and headway if there is one, from the `states` of the whole road."""
+        return {"speed": states}
 
+    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:  # noqa: B027
+        """Add to the source what keeps the speeds as they are while ramps change the density.
 
-@jit
-def reconstruct(values: Reals, second_order: bool, left: Reals, right: Reals) -> None:
-    """The values at both faces of every row but the first and the last."""
-    before, here, after = values[:-2], values[1:-1], values[2:]
-    at_left, at_right = left[1:-1], right[1:-1]
-    for i in range(len(here)):
-        change = half_slope(before[i], here[i], after[i]) if second_order else 0.0
-        at_left[i] = here[i] - change
-        at_right[i] = here[i] + change
+        `joining` and `leaving` are rates of the density. The solver has already taken out of each
+        component the share of its flux that turns off.
+        """
 
+    def relax(self, own: Reals, start: Reals, elapsed: float, time: float) -> None:  # noqa: B027
+        """Apply a stiff source to a stage that lies `elapsed` after the step's `start`."""
 
-@jit
-def look_ahead(left: Reals, right: Reals, weights: Reals, average: Reals) -> None:
-    """The kernel's average of a reconstruction over the cells after each face.
+    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:  # noqa: B027
+        """Adjust all but the density after a step, in which ramps added the density `joined`."""
 
-    Summed in the same order at every face, so the result does not depend on the ranks.
-    """
-    average[:] = 0.0
-    for k in range(weights.shape[1]):
-        near, far = weights[0, k], weights[1, k]
-        at_left, at_right = left[BEHIND + k :], right[BEHIND + k :]
-        for face in range(len(average)):
-            average[face] += near * at_left[face] + far * at_right[face]
+    def from_conserved(self, stored: Reals) -> Reals:
+        """The fields of the whole road from those of a checkpoint that names no components."""
+        return stored

@@ -72,4 +72,5 @@ def _waves(problem: MacroProblem, left: Side, right: Side) -> Waves:
     if isinstance(problem, ScalarProblem):
         return LwrWaves(problem.g, left.density, right.density)
     assert isinstance(problem, ArzProblem)
+    assert problem.slope
     return ArzWaves(problem.slope, left, right)

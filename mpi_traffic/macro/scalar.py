@@ -3,114 +3,158 @@
 With constant cells this is the scheme of Friedrich, Kolb and Göttlich (2018).
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.binding import Compiled, Physics
-from mpi_traffic.compiled.jit import jit
 from mpi_traffic.formulas.formula import Formula
-from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation, look_ahead, reconstruct
+from mpi_traffic.formulas.jumps import is_stepwise
+from mpi_traffic.macro import cells
+from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.godunov import Side, find_peaks, turning_points, uniform_flux, varying_flux
+from mpi_traffic.macro.look_ahead import averager
+from mpi_traffic.macro.schemes import SCHEMES
+from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ScalarProblem
+from mpi_traffic.problem.road import Road
 
-SAMPLES = 2**14 + 1
-
-
-class Work(NamedTuple):
-    """Scratch rows: values at the two faces of each cell, and look-ahead averages from a face."""
-
-    left: Reals
-    right: Reals
-    first_left: Reals
-    first_right: Reals
-    second_left: Reals
-    second_right: Reals
-    pace: Reals
-    second: Reals
+# A formula is sampled on fewer densities if it must be sampled in x or t too.
+DENSITIES, FEW_DENSITIES = 2**14 + 1, 2**9 + 1
+BEHIND = Equation.behind
 
 
 class ScalarEquation(Equation):
     def __init__(self, problem: ScalarProblem) -> None:
-        self._road, self._grid = problem.road, problem.grid
-        self._second_order = problem.scheme == "muscl"
-        self._g, speed, law = problem.g, problem.speed, problem.law
-        self._weights = np.array([[1.0], [0.0]])
-        highest = float(problem.road.initial.density.max())
-        if problem.look_ahead:
-            self._weights = problem.look_ahead.weights(self._grid.dx)
-            highest = max(highest, 1.0)  # Only the local law is sure to stay below its start.
-        self.ahead = self._weights.shape[1] + 1
-        rho = np.linspace(0, highest, SAMPLES)
-        g, pace = np.nan_to_num(self._g.at(rho)), np.nan_to_num(speed.at(rho))
-        self._turning_points = _turning_points(self._g, rho)
-        heaviest = self._weights.sum(axis=0).max()
-        self.top_speed = (
-            self._g.steepest(rho) * pace.max() + heaviest * speed.steepest(rho) * g.max()
-        )
-        parts = Physics(g=self._g, V=speed, **law.functions)
-        self._fluxes = Compiled(_fluxes, parts)
-        self._work = Work(*np.empty((len(Work._fields), 0)))
+        self._problem, self._scheme = problem, SCHEMES[problem.scheme]
+        road, grid, g, kernel = problem.road, problem.grid, problem.g, problem.look_ahead
+        self._varies = g.uses("x", "t")
+        self._average, heaviest = None, 1.0
+        if kernel:
+            weights = kernel.weights(grid.dx, nodes=self._scheme.nodes)
+            self._average, heaviest = averager(weights, grid.cells), weights.sum(axis=0).max()
+            self.ahead, self.block = self._average.reach + 2, self._average.block
+        # Only the local law, left to itself, is sure to stay below its start.
+        stays_below = road.keeps_its_mass and not (kernel or problem.driver.V.uses("x", "t"))
+        self._densest = float(road.initial.density.max()) if stays_below else road.densest
+        most_g, steepest_g = bounds(g, road, self._densest)
+        self._top_pace, steepest_pace = bounds(problem.speed, road, self._densest)
+        self.top_speed = steepest_g * self._top_pace + heaviest * steepest_pace * most_g
+        self._turning = np.empty((0, 2))
+        if not self._varies:
+            self._turning = turning_points(g, np.linspace(0, self._densest, DENSITIES))
+        self._physics = Physics(g=g, V=problem.speed, **problem.law.functions)
+        self._reconstruct = Compiled(self._scheme.reconstruct)
+        self._flow = Compiled(_varying_flow if self._varies else _uniform_flow, self._physics)
+        self._find_peaks = Compiled(find_peaks, self._physics)
+        self._watch = Compiled(_watch, self._physics)
+        self._apply_pace = Compiled(_apply_pace, self._physics)
+        # Without a look-ahead, a constant speed need not be worked out.
+        self._has_pace = bool(kernel) or problem.speed.tree != 1.0
+        self._gradual = not is_stepwise(g, "t")
 
     def initial(self) -> Reals:
-        slices = self._road.initial_on(self._grid)
-        return (slices.per_cell(slices.mass) / self._grid.dx)[:, None]
+        return cells.averages(self._problem, lambda slices: [slices.density]).clip(0)
 
-    def fluxes(self, fields: Reals, flux: Reals) -> None:
-        if len(self._work.left) != len(fields):
-            self._work = Work(*np.zeros((len(Work._fields), len(fields))))
-        arguments = (self._second_order, self._weights, self._turning_points, self._work)
-        self._fluxes(fields.ravel(), *arguments, flux.ravel())
+    def beyond_end(self, traffic: Traffic) -> Reals:
+        return np.column_stack([traffic.density])
 
-    def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
-        self.fluxes(fields, flux)
-        pace = self._work.pace[: len(flux)]
+    def take_cells(self, first: int, stop: int) -> None:
+        problem, faces = self._problem, stop - first + 1
+        self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
+        self._nodes, self._first, self._second = np.zeros((3, *x.shape))
+        self._pace, self._second_average = np.ones(faces), np.zeros(faces)
+        self._sides = [
+            Side(at[:faces], *np.zeros((2, faces))) for at in (x[-1, BEHIND - 1 :], x[0, BEHIND:])
+        ]
+        self._tables = tuple(self._sides) if self._varies else (self._turning,)
+        self._phase: float | None = None
+
+    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
+        self._physics.set_time(time)
+        self._reconstruct(fields.ravel(), self._nodes)
+        if self._varies:
+            self._keep_peaks_current(time)
+        self._flow(self._nodes, *self._tables, flux)
+        if self._has_pace:
+            self._look_ahead()
+            self._apply_pace(self._x, self._top_pace, self._pace, self._second_average, flux)
+
+    def _keep_peaks_current(self, time: float) -> None:
+        phase = 0.0
+        if self._gradual:
+            phase = time
+        elif len(self._problem.road.switches):
+            phase = float(self._problem.road.switches.searchsorted(time, "right"))
+        if phase != self._phase:
+            self._phase = phase
+            for side in self._sides:
+                self._find_peaks(side, self._densest)
+
+    def _look_ahead(self) -> None:
+        has_second = self._watch(self._nodes, self._x, self._first, self._second)
+        if not self._average:
+            faces = slice(BEHIND, BEHIND + len(self._pace))
+            self._pace[:], self._second_average[:] = self._first[0, faces], self._second[0, faces]
+            return
+        self._average(self._first, BEHIND, self._pace)
+        if has_second:
+            self._average(self._second, BEHIND, self._second_average)
+        else:
+            self._second_average.fill(0.0)
+
+    def states(self, fields: Reals, time: float) -> Reals:
+        flux = np.empty((len(self._pace), 1))
+        self.rates(fields, time, flux, flux)
+        self._phase = None  # This time may be that of a switch, and belong to neither side.
         rho = np.maximum(fields[BEHIND : -self.ahead, 0], VACUUM)
-        return {"speed": self._g.at(rho) / rho * 0.5 * (pace[:-1] + pace[1:])}
+        x = self._x[:, BEHIND : -self.ahead].mean(axis=0)
+        return self._problem.g.at(rho, x, time) / rho * 0.5 * (self._pace[:-1] + self._pace[1:])
 
 
-def _turning_points(g: Formula, rho: Reals) -> Reals:
-    """Rows (ρ, g(ρ)) at the maxima and minima of g."""
-    rises = np.sign(np.diff(g.at(rho)))
-    points = []
-    for k in np.flatnonzero((rises[:-1] != rises[1:]) & (rises[:-1] != 0)):
-        close = np.linspace(rho[k], rho[k + 2], 1025)
-        best = close[np.argmax(rises[k] * g.at(close))]
-        points.append((best, float(g.at(best))))
-    return np.array(points).reshape(-1, 2)
+def sampled(formula: Formula, road: Road, rho: Reals) -> Iterator[Reals]:
+    """[place, density] for each of the road's sample times. What is undefined counts as 0."""
+    x, times = road.samples_for(formula)
+    return (np.nan_to_num(formula.at(rho, x, time)) for time in times)
 
 
-def _fluxes(
-    rho: Reals, second_order: bool, weights: Reals, turning_points: Reals, work: Work, flux: Reals
-) -> None:
-    left, right = work.left, work.right
-    reconstruct(rho, second_order, left, right)
+def bounds(formula: Formula, road: Road, densest: float) -> tuple[float, float]:
+    """The highest value and the steepest slope in ρ, over all places and times."""
+    rho = np.linspace(0, densest, FEW_DENSITIES if formula.uses("x", "t") else DENSITIES)
+    found = [
+        (values.max(), np.abs(np.diff(values)).max()) for values in sampled(formula, road, rho)
+    ]
+    highest, rise = np.max(found, axis=0)
+    return float(highest), float(rise / rho[1])
+
+
+def _uniform_flow(nodes: Reals, turning: Reals, flux: Reals) -> None:
+    uniform_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], turning, flux.reshape(-1))
+
+
+def _varying_flow(nodes: Reals, up: Side, down: Side, flux: Reals) -> None:
+    varying_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], up, down, flux.reshape(-1))
+
+
+def _watch(nodes: Reals, places: Reals, first: Reals, second: Reals) -> bool:
+    """Is the second quantity anywhere other than 0? Most laws have no use for it."""
+    rho, x = nodes.reshape(-1), places.reshape(-1)
+    firsts, seconds = first.reshape(-1), second.reshape(-1)
+    found = 0
     for i in range(len(rho)):
-        work.first_left[i], work.second_left[i] = physics.watched(left[i], 0.0)
-    for i in range(len(rho)):
-        work.first_right[i], work.second_right[i] = physics.watched(right[i], 0.0)
-    pace, second = work.pace[: len(flux)], work.second[: len(flux)]
-    look_ahead(work.first_left, work.first_right, weights, pace)
-    look_ahead(work.second_left, work.second_right, weights, second)
-    upstream, downstream = right[BEHIND - 1 :], left[BEHIND:]
-    for face in range(len(flux)):
-        g_up, g_down = physics.g(upstream[face]), physics.g(downstream[face])
-        flux[face] = min(g_up, g_down) if upstream[face] <= downstream[face] else max(g_up, g_down)
-    for k in range(len(turning_points)):
-        _pass_turning_point(turning_points[k, 0], turning_points[k, 1], upstream, downstream, flux)
-    for face in range(len(flux)):
-        pace[face] = physics.pace(pace[face], second[face], 0.0)
-        flux[face] *= pace[face]
+        firsts[i], seconds[i] = physics.watched(rho[i], x[i])
+        found += seconds[i] != 0.0
+    return found > 0
 
 
-@jit
-def _pass_turning_point(
-    rho: float, g: float, upstream: Reals, downstream: Reals, flux: Reals
-) -> None:
-    """Godunov's flux is the least g between the two sides if ρ rises, the greatest if it falls."""
-    for face in range(len(flux)):
-        if upstream[face] < rho < downstream[face]:
-            flux[face] = min(flux[face], g)
-        elif downstream[face] < rho < upstream[face]:
-            flux[face] = max(flux[face], g)
+def _apply_pace(places: Reals, top: float, first: Reals, second: Reals, flux: Reals) -> None:
+    """Leaves the pace in `first`."""
+    x, flow = places[0][BEHIND:], flux.reshape(-1)
+    for face in range(len(flow)):
+        pace = physics.pace(first[face], second[face], x[face])
+        # A quotient of two averages that are all round-off could be anything.
+        pace = 0.0 if pace < 0.0 else (2.0 * top if pace > 2.0 * top else pace)
+        first[face] = pace
+        flow[face] *= pace

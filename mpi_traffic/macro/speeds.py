@@ -1,12 +1,29 @@
-"""Between the speed that the second-order schemes carry and the headway that goes with it."""
+"""The state that second-order models carry: that of newcomers, and the headway of a speed."""
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
+from mpi_traffic.macro.equation import VACUUM
 from mpi_traffic.problem.macro import MacroProblem
+from mpi_traffic.problem.region import lone_state
 
 BISECTIONS = 52
 FARTHEST = 1e6
+
+
+def lone_states(problem: MacroProblem) -> Reals:
+    """For each cell, the state of those who join it from a ramp while it is empty."""
+    states = np.zeros(problem.grid.cells)
+    for ramp in problem.road.on_ramps:
+        state = lone_state(ramp.lone_state, ramp.start, problem.driver)
+        states[ramp.parts(problem.grid) > 0] = state
+    return states
+
+
+def join_with_state(own: Reals, joining: Reals, lone: Reals, source: Reals) -> None:
+    """To be compiled. For fields (ρ, ρq): newcomers take the q of the traffic that they join."""
+    for i in range(len(own)):
+        source[i, 1] += joining[i] * (own[i, 1] / own[i, 0] if own[i, 0] > VACUUM else lone[i])
 
 
 def with_headway(problem: MacroProblem, speed: Reals) -> dict[str, Reals]:

@@ -9,37 +9,52 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.binding import Compiled, Physics
-from mpi_traffic.macro.equation import BEHIND, VACUUM, Equation
+from mpi_traffic.macro import cells
+from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.speeds import join_with_state, lone_states
+from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ArzProblem
+
+BEHIND = Equation.behind
 
 
 class SplitEquation(Equation):
-    has_source = True
+    settles = True
 
     def __init__(self, problem: ArzProblem) -> None:
-        self._road, self._grid, self._driver = problem.road, problem.grid, problem.driver
-        self._slope = problem.slope
-        data = problem.road.initial
-        fastest = self._driver.speed(data.state).max()
-        self.top_speed = float(fastest + self._slope * data.density.max())
+        assert problem.slope
+        self._problem, self._driver, self._slope = problem, problem.driver, problem.slope
+        region, road = problem.region, problem.road
+        densest = road.initial.density.max() if road.keeps_its_mass else region.densest
+        self.top_speed = float(region.fastest_given + self._slope * densest)
         self._fluxes = Compiled(_upwind_fluxes, Physics(**self._driver.functions))
-        self._source = Compiled(_add_source)
+        self._source, self._join = Compiled(_add_source), Compiled(join_with_state)
 
     def initial(self) -> Reals:
-        slices = self._road.initial_on(self._grid)
-        amounts = [slices.per_cell(slices.mass), slices.per_cell(slices.mass * slices.state)]
-        return np.column_stack(amounts) / self._grid.dx
+        return cells.averages(self._problem, lambda s: [s.density, s.density * s.state])
 
-    def fluxes(self, fields: Reals, flux: Reals) -> None:
+    def beyond_end(self, traffic: Traffic) -> Reals:
+        return np.column_stack([traffic.density, traffic.density * traffic.state])
+
+    def take_cells(self, first: int, stop: int) -> None:
+        self._lone = lone_states(self._problem)[first:stop]
+
+    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
         self._fluxes(fields, flux)
+        source.fill(0.0)
 
-    def add_source(self, fields: Reals, dt_per_dx: float) -> None:
-        self._source(fields[BEHIND : 1 - self.ahead], self._slope * dt_per_dx)
+    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
+        self._join(own, joining, self._lone, source)
 
-    def profiles(self, fields: Reals, flux: Reals) -> dict[str, Reals]:
+    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:
+        self._source(fields[BEHIND : 1 - self.ahead], self._slope * dt / self._problem.grid.dx)
+
+    def states(self, fields: Reals, time: float) -> Reals:
         rho, rho_q = fields[BEHIND : -self.ahead].T
-        state = rho_q / np.maximum(rho, VACUUM)
-        return {self._driver.state: state, "speed": self._driver.speed(state)}
+        return rho_q / np.maximum(rho, VACUUM)
+
+    def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
+        return {self._driver.state: states, "speed": self._driver.speed(states)}
 
 
 def _upwind_fluxes(fields: Reals, flux: Reals) -> None:

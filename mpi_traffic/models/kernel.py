@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -53,16 +53,24 @@ class LookAhead:
         """How many cells of width dx the kernel reaches into."""
         return max(1, math.ceil(self.eta / dx - TOLERANCE))
 
-    def weights(self, dx: float, of_tail: bool = False) -> Reals:
-        """Rows (near, far): the look-ahead average from a face is Σ near·f_left + far·f_right.
+    def weights(
+        self, dx: float, of_tail: bool = False, nodes: tuple[float, ...] = (0.0, 1.0)
+    ) -> Reals:
+        """[node, cell ahead]: the look-ahead average from a face is Σ weights·f.
 
-        The sum runs over the cells ahead, and is exact for f linear in each of them.
+        `nodes` are places within a cell, from 0 to 1. The sum is exact if f is, in each cell, the
+        polynomial through them.
         """
         function = self.tail if of_tail else self.at
         edges = np.append(np.arange(self.cells(dx)) * dx, self.eta)
-        whole = _integrals(function, edges)
-        far = _integrals(lambda y: function(y) * (y - edges[:-1, None]) / dx, edges)
-        return np.array([whole - far, far]) / whole.sum()
+
+        def weighted(node: float, y: Reals) -> Reals:
+            within = (y - edges[:-1, None]) / dx
+            factors = [(within - other) / (node - other) for other in nodes if other != node]
+            return function(y) * np.prod(factors, axis=0)
+
+        rows = np.array([_integrals(partial(weighted, node), edges) for node in nodes])
+        return rows / rows.sum()
 
 
 def _integrals(function: Callable[[Reals], Reals], edges: Reals) -> Reals:

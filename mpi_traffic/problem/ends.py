@@ -49,6 +49,19 @@ class End:
             self._phases[phase] = self._traffic(time)
         return self._phases[phase]
 
+    def over(self, times: Reals) -> Traffic:
+        """The same as `at`, with an array for each number."""
+        if self.changes is not None:
+            phases = self.changes.searchsorted(times, "right")
+            _, firsts, which = np.unique(phases, return_index=True, return_inverse=True)
+            return Traffic(*np.array([self.at(time) for time in times[firsts]])[which].T)
+        if not self.density:
+            return Traffic(*np.array([self._traffic(time) for time in times]).T)
+        density, spread = _values(self.density, times), _values(self.spread, times)
+        state = _values(self.state, times) if self.state else self.V.at(density, times)
+        flow = _values(self.flow, times) if self.flow else np.full(len(times), math.inf)
+        return Traffic(*np.array([density, state, spread, flow]))
+
     def highest_density(self, times: Reals) -> float:
         return max(self.at(time).density for time in times)
 
@@ -77,3 +90,8 @@ class End:
 def _value(given: OfTime, time: float) -> float:
     value = float(given.at(time))
     return value if 0 < value < math.inf else 0.0
+
+
+def _values(given: OfTime, times: Reals) -> Reals:
+    values = given.at(times)
+    return np.where((values > 0) & (values < math.inf), values, 0.0)

@@ -1,12 +1,14 @@
 """What the finite-volume schemes solve."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.grid import Grid
 from mpi_traffic.models.kernel import LookAhead
 from mpi_traffic.models.laws.law import ScalarLaw
 from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.region import Region, region
 from mpi_traffic.problem.road import Road
 
 
@@ -28,4 +30,15 @@ class ScalarProblem(MacroProblem):
 
 @dataclass(frozen=True)
 class ArzProblem(MacroProblem):
-    slope: float  # c in the pressure cρ
+    pressure: Formula  # p, in rho
+    slope: float | None  # c, if the pressure was given as cρ
+    relaxation: float | None = None  # the time in which the speed tends to V
+
+    @cached_property
+    def region(self) -> Region:
+        """Raises `Unsound` if the pressure fails on it."""
+        return region(self.road, self.driver, self.pressure, self.relaxation is not None)
+
+
+def linear_pressure(slope: float) -> Formula:
+    return Formula(f"{slope!r}*rho", ("rho",), ("*", (PARAMETER, slope), "rho"))

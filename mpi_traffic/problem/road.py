@@ -42,7 +42,7 @@ class Slices:
 class Road:
     start: float
     end: float
-    initial_on: Callable[[Grid], Slices]
+    initial_on: Callable[..., Slices]  # of a Grid, and how far into each slice to look (a half)
     # No density is expected to pass this. Time steps and tables are made for it.
     densest: float
     # Rising times at which a formula jumps. Steps land on them.

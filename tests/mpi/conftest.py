@@ -44,6 +44,12 @@ def in_empty_directory(world, tmp_path, monkeypatch):
     monkeypatch.chdir(world.collect(tmp_path)[0])
 
 
+@pytest.fixture(autouse=True)
+def models_on_all_ranks(monkeypatch):
+    """Grids this small would otherwise stay on one."""
+    monkeypatch.setattr("mpi_traffic.macro.solver.CELLS_PER_RANK", 1)
+
+
 @pytest.fixture
 def part(world):
     """This rank's team when the world is split into teams of 1, 2, 3 and 1."""

@@ -24,7 +24,7 @@ class ScalarLaw:
     # The keys of a [[macro]] table that this model takes, with their defaults.
     options: dict[str, Any] = field(default_factory=dict)
     looks_ahead: bool = True
-    schemes: tuple[str, ...] = ("muscl", "upwind")
+    schemes: tuple[str, ...] = ("muscl", "upwind", "weno")
     takes_units: bool = True
 
     @property
@@ -62,7 +62,7 @@ class ArzLaw:
     slope_has_lambda: bool = True
     options: dict[str, Any] = field(default_factory=lambda: {"pressure": None})
     looks_ahead: bool = False
-    schemes: tuple[str, ...] = ("muscl", "upwind", "split", "exact")
+    schemes: tuple[str, ...] = ("muscl", "upwind", "weno", "split", "exact")
 
 
 @dataclass(frozen=True)

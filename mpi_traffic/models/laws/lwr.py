@@ -7,5 +7,10 @@ from mpi_traffic.models.laws.law import ScalarLaw
 from mpi_traffic.models.laws.nonlocal_density import pace, watched
 
 LAW = ScalarLaw(
-    watched, pace, g="rho*v", speed="1", looks_ahead=False, schemes=("muscl", "upwind", "exact")
+    watched,
+    pace,
+    g="rho*v",
+    speed="1",
+    looks_ahead=False,
+    schemes=("muscl", "upwind", "weno", "exact"),
 )

@@ -1,0 +1,179 @@
+"""The transport in ARZ. `arz.py` explains the method."""
+
+from typing import NamedTuple
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.macro.equation import VACUUM
+from mpi_traffic.macro.pressure import Limits, Table, look_up, pressure_at, stiffness_at
+from mpi_traffic.macro.reconstruction import INNER_WEIGHT, OUTER_WEIGHT
+
+# Two cells for the pressure, two for the reconstruction of the speed, and one across the face.
+HALO = 5
+# A wave counts wholly as a contact once w changes by this part of the change in u.
+CONTACT = 0.5
+
+
+class Cells(NamedTuple):
+    """Scratch rows of cell averages. `w` is counted from the lowest pressure, to be positive."""
+
+    rho: Reals
+    p: Reals
+    u: Reals
+    w: Reals
+    carried_u: Reals
+    carried_w: Reals
+    # For the face before each cell: its flow, and how its waves change u on both sides.
+    flow: Reals
+    push_back: Reals
+    push_on: Reals
+    # Times Δx.
+    u_rate: Reals
+    w_rate: Reals
+
+
+class Nodes(NamedTuple):
+    rho: Reals
+    u: Reals
+    w: Reals
+    wave_speed: Reals
+
+
+def reconcile(fields: Reals, joined: Reals, limits: Limits, nodes: Reals, cells: Cells) -> None:
+    """One speed for each cell, from the two that it carries."""
+    rho, p, u, w = cells.rho, cells.p, cells.carried_u, cells.carried_w
+    _mean_pressure(rho, nodes, limits, p)
+    for i in range(len(rho)):
+        w[i], u[i] = fields[i, 1] / max(rho[i], VACUUM), fields[i, 2]
+    share = cells.u[1:]  # of the speed that is carried as such
+    for i in range(len(rho) - 2):
+        change_u, change_w = _span(u[i], u[i + 1], u[i + 2]), _span(w[i], w[i + 1], w[i + 2])
+        ratio = min(change_w / (CONTACT * change_u + 1e-100), 1.0)
+        # The tail of a platoon is a contact, and its head a fan.
+        ratio = 1.0 if rho[i] <= VACUUM else ratio
+        share[i] = 0.0 if rho[i + 2] <= VACUUM else ratio * ratio
+    share, own = cells.u[HALO:], rho[HALO:]
+    for i in range(len(joined)):
+        share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]
+    for i in range(len(rho)):
+        speed = u[i] + (1.0 - cells.u[i]) * (w[i] - p[i] - u[i])
+        speed = min(max(speed, limits.slowest), limits.fastest) if rho[i] > VACUUM else u[i]
+        cells.u[i], cells.w[i] = speed, speed + p[i] - limits.lowest_p
+
+
+@inline
+def _span(a: float, b: float, c: float) -> float:
+    return max(max(a, b), c) - min(min(a, b), c)
+
+
+@jit
+def _mean_pressure(rho: Reals, nodes: Reals, limits: Limits, p: Reals) -> None:
+    if len(nodes) == 2:
+        for i in range(len(rho)):
+            p[i] = pressure_at(rho[i], limits)
+        return
+    p[:] = 0.0
+    for node in range(4):
+        weight, at = OUTER_WEIGHT if node % 3 == 0 else INNER_WEIGHT, nodes[node]
+        for i in range(len(rho)):
+            p[i] += weight * pressure_at(at[i], limits)
+
+
+def rates(
+    cells: Cells,
+    nodes: Nodes,
+    limits: Limits,
+    density: Table,
+    critical: Table,
+    rule: Reals,
+    dx: float,
+    flux: Reals,
+    source: Reals,
+) -> None:
+    _flatten_beside_vacuum(cells, nodes)
+    rho, u, wave_speed = nodes.rho.reshape(-1), nodes.u.reshape(-1), nodes.wave_speed.reshape(-1)
+    for i in range(len(rho)):
+        wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
+    _solve_faces(cells, nodes, limits, density, critical, len(flux))
+    _within_cells(nodes.wave_speed, nodes.u, rule, cells.u_rate)
+    flow, w_behind = cells.flow, nodes.w[-1][HALO - 1 :]
+    for face in range(len(flux)):
+        flux[face, 0], flux[face, 2] = flow[face], 0.0
+        flux[face, 1] = flow[face] * (w_behind[face] + limits.lowest_p)
+    u_rate, push_back = cells.u_rate[HALO:], cells.push_back[1:]
+    for i in range(len(source)):
+        source[i, 1] = 0.0
+        source[i, 2] = (u_rate[i] + cells.push_on[i] + push_back[i]) * (1.0 / dx)
+    if len(rule) > 2:
+        _carry_average_w(cells, nodes, rule, dx, source)
+
+
+@jit
+def _flatten_beside_vacuum(cells: Cells, nodes: Nodes) -> None:
+    """An empty cell has no speed to draw a slope to."""
+    rho, reach = cells.rho, len(nodes.u) // 2
+    for empty in range(len(rho)):
+        if rho[empty] <= VACUUM:
+            for i in range(max(empty - reach, 0), min(empty + reach + 1, len(rho))):
+                for node in range(len(nodes.u)):
+                    nodes.u[node, i], nodes.w[node, i] = cells.u[i], cells.w[i]
+
+
+@jit
+def _solve_faces(
+    cells: Cells, nodes: Nodes, limits: Limits, density: Table, critical: Table, faces: int
+) -> None:
+    """Godunov's flow. A shock or fan leads from the state behind to the speed of that ahead."""
+    behind, ahead = cells.rho[HALO - 1 :], cells.rho[HALO:]
+    rho_behind, u_behind = nodes.rho[-1][HALO - 1 :], nodes.u[-1][HALO - 1 :]
+    wave_behind, u_ahead = nodes.wave_speed[-1][HALO - 1 :], nodes.u[0][HALO:]
+    for face in range(faces):
+        rho, u = rho_behind[face], u_behind[face]
+        p = pressure_at(rho, limits)
+        lead = u_ahead[face] if ahead[face] > VACUUM else limits.fastest
+        u_middle = min(lead, u + (p - limits.lowest_p))
+        # As a difference, so that the table's error vanishes with the jump.
+        rise = look_up(density, p + (u - u_middle)) - look_up(density, p)
+        rise = max(rise, -rho)
+        own, middle = rho * u, (rho + rise) * u_middle
+        flow = min(own, middle) if u > u_middle else max(own, middle)
+        peak = look_up(critical, u + p)
+        capacity = peak * (u + p - pressure_at(peak, limits))
+        flow = max(flow, capacity) if (rho + rise < peak) & (peak < rho) else flow
+        weak = abs(rise) <= 1e-9 * rho
+        back = min(wave_behind[face], 0.0) if weak else (flow - own) / rise
+        on = max(wave_behind[face], 0.0) if weak else (middle - flow) / rise
+        pushed = on * (u - u_middle)
+        if lead > u:  # Traffic that falls behind slows that ahead only as far as it mixes with it.
+            pushed += u_middle * (u_middle - lead)
+            pushed *= min(behind[face] / max(ahead[face], VACUUM), 1.0)
+        occupied = behind[face] > VACUUM
+        cells.flow[face] = flow if occupied else 0.0
+        cells.push_back[face] = back * (u - u_middle) if occupied else 0.0
+        cells.push_on[face] = pushed if occupied & (ahead[face] > VACUUM) else 0.0
+
+
+@jit
+def _within_cells(speed: Reals, values: Reals, rule: Reals, rate: Reals) -> None:
+    """−∫ speed·d(values) across each cell."""
+    rate[:] = 0.0
+    for node in range(len(rule)):
+        for other in range(1, len(rule)):
+            weight, at, first, there = rule[node, other], speed[node], values[0], values[other]
+            for i in range(len(rate)):
+                rate[i] -= weight * at[i] * (there[i] - first[i])
+
+
+@jit
+def _carry_average_w(cells: Cells, nodes: Nodes, rule: Reals, dx: float, source: Reals) -> None:
+    """The fluxes move the average of ρw. Beyond second order, that of ρ times that of w differs."""
+    _within_cells(nodes.u, nodes.w, rule, cells.w_rate)
+    behind, rho, ahead = cells.rho[HALO - 1 :], cells.rho[HALO:], cells.rho[HALO + 1 :]
+    w, w_rate, flow_in, flow_out = cells.w[HALO:], cells.w_rate[HALO:], cells.flow, cells.flow[1:]
+    w_in, w_left, w_out = nodes.w[-1][HALO - 1 :], nodes.w[0][HALO:], nodes.w[-1][HALO:]
+    u_left = nodes.u[0][HALO:]
+    for i in range(len(source)):
+        wanted = rho[i] * (w_rate[i] + u_left[i] * (w_in[i] - w_left[i]))
+        moved = flow_in[i] * (w_in[i] - w[i]) - flow_out[i] * (w_out[i] - w[i])
+        level = _span(behind[i], rho[i], ahead[i]) < rho[i] - VACUUM
+        source[i, 1] = (wanted - moved) * (1.0 / dx) if level else 0.0

@@ -1,0 +1,87 @@
+"""Godunov's flux of g(ρ, x, t), and the lesser of demand and supply where g jumps in x."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled import physics
+from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.formulas.formula import Formula
+
+SCANNED_DENSITIES, HALVINGS = 32, 44
+# The two sides of a face have the same g if they differ by less than this part of the capacity.
+SAME_FLUX = 1e-7
+
+
+class Side(NamedTuple):
+    """For each face, on one side of it: where g is taken, and the density at which it peaks."""
+
+    x: Reals
+    critical: Reals
+    capacity: Reals
+
+
+def turning_points(g: Formula, rho: Reals) -> Reals:
+    """Rows (ρ, g(ρ)) at the maxima and minima of a g in ρ alone."""
+    rises = np.sign(np.diff(g.at(rho)))
+    points = []
+    for k in np.flatnonzero((rises[:-1] != rises[1:]) & (rises[:-1] != 0)):
+        low, high = rho[k], rho[k + 2]
+        for _ in range(4):
+            close = np.linspace(low, high, 1025)
+            best = int(np.argmax(rises[k] * g.at(close)))
+            low, high = close[max(best - 1, 0)], close[min(best + 1, 1024)]
+        points.append((close[best], float(g.at(close[best]))))
+    return np.array(points).reshape(-1, 2)
+
+
+def find_peaks(side: Side, densest: float) -> None:
+    """A scan of the densities, then ever shorter moves uphill. It finds the kink of a triangle."""
+    x, critical, capacity = side
+    critical[:], capacity[:] = 0.0, 0.0
+    stride = densest / SCANNED_DENSITIES
+    for attempt in range(SCANNED_DENSITIES + 2 * HALVINGS):
+        scanning = attempt < SCANNED_DENSITIES
+        if not scanning:
+            stride *= -1.0 if attempt % 2 else -0.5
+        for face in range(len(x)):
+            rho = (attempt + 1) * stride if scanning else critical[face] + stride
+            rho = min(max(rho, 0.0), densest)
+            g = physics.g(rho, x[face])
+            critical[face] = rho if g > capacity[face] else critical[face]
+            capacity[face] = g if g > capacity[face] else capacity[face]
+
+
+@inline
+def _past(turning: float, g: float, upstream: float, downstream: float, flux: float) -> float:
+    """Godunov's flux is the least g between the two sides if ρ rises, the greatest if it falls."""
+    flux = min(flux, g) if (upstream < turning) & (turning < downstream) else flux
+    return max(flux, g) if (downstream < turning) & (turning < upstream) else flux
+
+
+@jit
+def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals) -> None:
+    for face in range(len(flux)):
+        g_up, g_down = physics.g(upstream[face], 0.0), physics.g(downstream[face], 0.0)
+        flux[face] = min(g_up, g_down) if upstream[face] <= downstream[face] else max(g_up, g_down)
+    for k in range(len(turning)):
+        rho, g = turning[k, 0], turning[k, 1]
+        for face in range(len(flux)):
+            flux[face] = _past(rho, g, upstream[face], downstream[face], flux[face])
+
+
+@jit
+def varying_flux(upstream: Reals, downstream: Reals, up: Side, down: Side, flux: Reals) -> None:
+    for face in range(len(flux)):
+        rho_up, rho_down = upstream[face], downstream[face]
+        g_up, g_down = physics.g(rho_up, up.x[face]), physics.g(rho_down, down.x[face])
+        demand = g_up if rho_up < up.critical[face] else up.capacity[face]
+        supply = g_down if rho_down > down.critical[face] else down.capacity[face]
+        # Unlike demand and supply, this holds for a g with several humps.
+        plain = min(g_up, g_down) if rho_up <= rho_down else max(g_up, g_down)
+        plain = _past(up.critical[face], up.capacity[face], rho_up, rho_down, plain)
+        jump = abs(physics.g(rho_up, down.x[face]) - g_up)
+        jump += abs(physics.g(rho_down, up.x[face]) - g_down)
+        jump += abs(down.capacity[face] - up.capacity[face])
+        flux[face] = min(demand, supply) if jump > SAME_FLUX * up.capacity[face] else plain
