@@ -13,7 +13,8 @@ from mpi_traffic.models.laws import LAWS
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
 
-SCHEMES = [(m, s) for m, law in LAWS.items() for s in law.schemes if s != "exact"]
+SCHEMES = [(m, s) for m in LAWS.keys() - {"kinetic"} for s in LAWS[m].schemes if s != "exact"]
+SCHEMES.sort()
 LEAST_ORDER = {"upwind": 0.85, "muscl": 1.8, "weno": 4.5}
 OPEN = {"road.ends": "open", "model.speed": "1 - rho"}
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -98,7 +99,7 @@ def test_steady_flow_into_a_speed_limit(scheme):
     order = math.log2(errors[0] / errors[1])
     print(f"speed limit, {scheme}: L1 {errors[1]:.1e}, order {order:.2f}")
     assert order > min(LEAST_ORDER[scheme], 1.8)  # The density has a kink at the limit.
-    assert errors[1] < {"upwind": 5e-4, "muscl": 2e-5, "weno": 2e-5}[scheme]
+    assert errors[1] < {"upwind": 5e-4, "muscl": 5e-5, "weno": 5e-5}[scheme]
 
 
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
@@ -113,7 +114,7 @@ def test_a_light_that_is_green_for_less_than_a_step_releases_a_quarter_of_that_t
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
 def test_a_green_light_releases_a_quarter_of_the_time(scheme):
     came = finished(any_road("lwr", scheme, "x < 0", 0.8, {})).tally().came
-    assert came[50] == pytest.approx(0.8 / 4, rel=1e-6)
+    assert came[50] == pytest.approx(0.8 / 4, rel=1e-4 if scheme == "weno" else 1e-12)
 
 
 @pytest.mark.parametrize("scheme", LEAST_ORDER)

@@ -5,6 +5,7 @@ cases and files that users hold.
 """
 
 import argparse
+import ast
 import importlib
 import inspect
 import json
@@ -46,7 +47,10 @@ def assert_takes_the_same_calls(function, pinned):
         assert kind == "KEYWORD_ONLY" or order[place] == name
         if default:
             assert parameter.default is not parameter.empty, name
-            assert default[0] in ("...", repr(parameter.default)), name
+            if name == "schemes":  # A law may gain schemes.
+                assert set(ast.literal_eval(default[0])) <= set(parameter.default)
+            else:
+                assert default[0] in ("...", repr(parameter.default)), name
     assert [name for name, new in now.items() if new.default is new.empty] == []
 
 

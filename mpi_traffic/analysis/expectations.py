@@ -106,7 +106,11 @@ def _first_order(macro: Macro, kinetic: bool) -> str | None:
 
 def _second_order(case: Case, macro: Macro) -> str | None:
     kernel, lam, slope = case.look_ahead, case.parameter, meetings(case).pressure_slope
-    if not math.isclose(case.pressure_slope(macro), slope, rel_tol=0.02):
+    if macro.relaxation:
+        return "these particles do not relax towards V"
+    if macro.has_pressure_formula or not math.isclose(
+        case.pressure_slope(macro), slope, rel_tol=0.02
+    ):
         slope *= case.scales.speed / case.scales.density
         return f'these particles have the slope c = {slope:.3g}, which is pressure = "scaled"'
     large_eta = kernel.eta > LARGE_ETA_PER_ROAD * case.road.length

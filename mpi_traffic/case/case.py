@@ -138,7 +138,8 @@ class Case:
     def has_speed_law(self) -> bool:
         """May V(ρ) stand in for a speed that is not given?"""
         chosen = self.state == "speed" and "speed" in self.document.get("model", {})
-        return chosen or self.follows_speed_law or not self.needs_state
+        relaxes = self.state == "speed" and any(macro.relaxation for macro in self.macro)
+        return chosen or relaxes or self.follows_speed_law or not self.needs_state
 
     @property
     def needs_state(self) -> bool:

@@ -8,12 +8,15 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import limits, ranges, road_checks, tables
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.initial import is_piecewise_constant
+from mpi_traffic.case.pressure import check_pressure
+from mpi_traffic.case.problems import macro_problem
 from mpi_traffic.case.ranges import ROUND_OFF, require_within
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.problem.macro import ArzProblem
 
 SAMPLES = 4097
 
@@ -215,7 +218,9 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
             complaint = "jumps or has an infinite slope, so no time step is stable; smooth it"
             raise refusal(key, given, complaint)
         return
-    case.pressure_slope(macro)
     if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
         complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
         raise refusal("model.speed", case.model.speed, complaint)
+    problem = macro_problem(case, macro)
+    assert isinstance(problem, ArzProblem)
+    check_pressure(case, macro, problem)

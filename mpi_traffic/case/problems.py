@@ -6,7 +6,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mpi_traffic.case import tables
+from mpi_traffic.case.pressure import pressure_formula
 from mpi_traffic.case.road import build_road
+from mpi_traffic.errors import refusal
 from mpi_traffic.formulas.formula import Formula, parse_formula
 from mpi_traffic.models.kernel import SHAPES, LookAhead
 from mpi_traffic.models.laws import LAWS
@@ -54,8 +56,11 @@ def macro_problem(case: Case, macro: tables.Macro) -> MacroProblem:
     shared = (case.solved_road, case.grid(macro.dx), driver(case), macro.scheme, ahead)
     if isinstance(law, ScalarLaw):
         return ScalarProblem(*shared, law, *scalar_formulas(case, macro))
+    relaxation = macro.relaxation and macro.relaxation / case.scales.time
+    if macro.has_pressure_formula:
+        return ArzProblem(*shared, pressure_formula(case, macro), None, relaxation)
     slope = pressure_slope(case, macro)
-    return ArzProblem(*shared, linear_pressure(slope), slope)
+    return ArzProblem(*shared, linear_pressure(slope), slope, relaxation)
 
 
 def road(case: Case) -> Road:
@@ -117,6 +122,8 @@ def pressure_slope(case: Case, macro: tables.Macro) -> float:
     """c in the pressure cρ of a second-order model."""
     law = LAWS[macro.model]
     assert isinstance(law, ArzLaw)
+    if macro.has_pressure_formula:
+        raise refusal("macro.pressure", macro.pressure, "is a formula, and has no single slope")
     if isinstance(macro.pressure, float):
         return macro.pressure * case.scales.density / case.scales.speed
     user = f'{macro.model} with pressure = "{macro.pressure}" needs'

@@ -42,7 +42,7 @@ def _check_units(case: Case) -> None:
             raise refusal("macro.model", macro.model, f"is dimensionless; {remedy}")
         if macro.pressure == "paper":
             raise refusal("macro.pressure", "paper", 'has no units; use "scaled" or a number')
-        needs_law = needs_law or isinstance(law, ScalarLaw)
+        needs_law = needs_law or isinstance(law, ScalarLaw) or bool(macro.relaxation)
     if needs_law and "speed" not in case.document.get("model", {}):
         raise tables.missing("model.speed", ", and its default is dimensionless")
 
@@ -103,8 +103,9 @@ def check_models(case: Case) -> None:
         raise refusal("model.speed", case.model.speed, complaint)
     for macro in case.macro:
         law = LAWS[macro.model]
-        if varies and not (isinstance(law, ScalarLaw) or macro.is_kinetic):
-            complaint = f"depends on x or t, but {macro.model} has no V to obey; use another model"
+        if varies and not (isinstance(law, ScalarLaw) or macro.is_kinetic or macro.relaxation):
+            remedy = "give it a relaxation" if "relaxation" in law.options else "use another model"
+            complaint = f"depends on x or t, but {macro.model} has no V to obey; {remedy}"
             raise refusal("model.speed", case.model.speed, complaint)
         if case.speed_formula.uses("x") and isinstance(law, ScalarLaw) and not law.takes_place:
             complaint = (

@@ -132,6 +132,11 @@ class Macro:
     tau: float | None = key(values.positive, None)
     strength: float | None = key(values.not_negative, None)
     states: int | None = key(values.whole(2, limits.STATES), None)
+    relaxation: float | None = key(values.positive, None)
+
+    @property
+    def has_pressure_formula(self) -> bool:
+        return isinstance(self.pressure, str) and self.pressure not in values.DERIVED_PRESSURES
 
     @property
     def is_kinetic(self) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import End
+from mpi_traffic.case.values import DERIVED_PRESSURES
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
 
@@ -35,9 +36,9 @@ def _rule_calls(case: Case, name: str) -> bool:
 
 
 def _derived_pressures(case: Case) -> Iterator[ArzLaw]:
-    """The laws whose pressure follows from the model's keys, and is not given as a number."""
+    """The laws whose pressure follows from the model's keys, and is not given outright."""
     for macro in case.macro:
-        if isinstance(law := LAWS[macro.model], ArzLaw) and isinstance(macro.pressure, str):
+        if isinstance(law := LAWS[macro.model], ArzLaw) and macro.pressure in DERIVED_PRESSURES:
             yield law
 
 
@@ -63,6 +64,7 @@ def _speed_function(case: Case) -> bool:
         or (case.has_meetings and case.rule.meets_density)
         or _rule_calls(case, "V")
         or _stands_in_for_a_speed(case)
+        or any(macro.relaxation for macro in case.macro)
         or any(re.search(r"\bv\b", f"{law.g} {law.speed}") for law in laws)
     )
 

@@ -14,6 +14,7 @@ from mpi_traffic.errors import InputError, refusal
 
 Value = TypeVar("Value")
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
+DERIVED_PRESSURES = ("paper", "scaled")
 DURATION_PART = r"(\d+(?:\.\d+)?) ?(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?) ?"
 
 
@@ -119,10 +120,13 @@ def pieces(value: Any) -> float | str | tuple[float | str, ...]:
 
 
 def pressure(value: Any) -> str | float:
+    """A slope, the name of one, or a formula."""
     try:
         number(value)
     except InputError:
-        return choice(("paper", "scaled"))(value)
+        text = formula_text(value)
+        is_name = text.isalpha() and text.lower() not in ("rho", "ρ")
+        return choice(DERIVED_PRESSURES)(text) if is_name else text
     return positive(value)
 
 

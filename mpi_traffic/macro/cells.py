@@ -32,16 +32,25 @@ def averages(problem: MacroProblem, amounts: Callable[[Slices], list[Reals]]) ->
 def places(problem: MacroProblem, first: int, stop: int, nodes: tuple[float, ...]) -> Reals:
     """[node, cell]: where V is taken in cells first..stop-1, which may lie outside the road.
 
-    A cell lies wholly on one side of each jump in V, so jumps are at faces. Beyond an open end V
-    is what it is at that end.
+    A cell lies wholly on one side of each jump in V, so jumps are at faces. The road goes on past
+    an open end, and so does V. Before the start it stays as it is there, like the reservoir.
     """
     grid, cells = problem.grid, np.arange(first, stop)
-    if not problem.road.is_open:
+    if problem.road.is_open:
+        grid = continued(problem)
+    else:
         cells %= grid.cells
     low, high = _stretches(problem.driver.V, grid)[:, cells.clip(0, grid.cells - 1)]
     clear = max(TOLERANCE * grid.dx, 8 * math.ulp(max(-grid.start, grid.end)))
-    x = grid.start + (cells + np.array(nodes)[:, None]) * grid.dx
+    x = grid.start + (cells + np.array(nodes)[:, None]) * problem.grid.dx
     return np.clip(x, low + clear, high - clear)
+
+
+def continued(problem: MacroProblem) -> Grid:
+    """The cells of an open road, and those past its end that drivers see."""
+    grid = problem.grid
+    more = problem.look_ahead.cells(grid.dx) if problem.look_ahead else 1
+    return Grid(grid.start, grid.end + more * grid.dx, grid.cells + more)
 
 
 def _stretches(speed: Formula, grid: Grid) -> Reals:

@@ -5,7 +5,8 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import refusal
 from mpi_traffic.macro.equation import VACUUM
-from mpi_traffic.macro.riemann import ArzWaves, LwrWaves, Side, Waves
+from mpi_traffic.macro.pressure import Pressure
+from mpi_traffic.macro.riemann import ArzWaves, LwrWaves, PressureWaves, Side, Waves
 from mpi_traffic.macro.speeds import with_headway
 from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
 from mpi_traffic.stepping import Saved, State
@@ -70,7 +71,8 @@ class ExactSolver:
 
 def _waves(problem: MacroProblem, left: Side, right: Side) -> Waves:
     if isinstance(problem, ScalarProblem):
-        return LwrWaves(problem.g, left.density, right.density)
+        return LwrWaves(problem.g.at, left.density, right.density)
     assert isinstance(problem, ArzProblem)
-    assert problem.slope
+    if not problem.slope:
+        return PressureWaves(Pressure(problem.pressure, problem.region), left, right)
     return ArzWaves(problem.slope, left, right)

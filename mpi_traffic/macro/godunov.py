@@ -72,12 +72,16 @@ def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals
 
 
 @jit
-def varying_flux(upstream: Reals, downstream: Reals, up: Side, down: Side, flux: Reals) -> None:
+def varying_flux(
+    upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, flux: Reals
+) -> None:
+    """ρ jumps where g does, so slopes mean nothing there, and the cells' `means` are used."""
+    means_ahead = means[1:]
     for face in range(len(flux)):
         rho_up, rho_down = upstream[face], downstream[face]
         g_up, g_down = physics.g(rho_up, up.x[face]), physics.g(rho_down, down.x[face])
-        demand = g_up if rho_up < up.critical[face] else up.capacity[face]
-        supply = g_down if rho_down > down.critical[face] else down.capacity[face]
+        demand = physics.g(min(means[face], up.critical[face]), up.x[face])
+        supply = physics.g(max(means_ahead[face], down.critical[face]), down.x[face])
         # Unlike demand and supply, this holds for a g with several humps.
         plain = min(g_up, g_down) if rho_up <= rho_down else max(g_up, g_down)
         plain = _past(up.critical[face], up.capacity[face], rho_up, rho_down, plain)

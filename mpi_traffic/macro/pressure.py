@@ -40,6 +40,7 @@ class Pressure:
     def __init__(self, formula: Formula, region: Region) -> None:
         self._formula = formula
         low, high = region.thinnest, region.densest
+        self.reaches_vacuum = region.has_vacuum
         wider = np.array([low / MARGIN, low, high, high * MARGIN])
         sound = np.isfinite(formula.at(wider)[[0, -1]]) & (np.diff(formula.at(wider))[::2] >= 0)
         low, high = np.where(sound, wider[[0, -1]], [low, high]).tolist()
@@ -59,6 +60,9 @@ class Pressure:
 
     def at(self, rho: Reals) -> Reals:
         return self._formula.at(np.clip(rho, self.limits.thinnest, self.limits.densest))
+
+    def density_at(self, p: float) -> float:
+        return float(inverse(self._formula, np.array(p), *self.limits[:2]))
 
 
 def inverse(formula: Formula, p: Reals, low: float, high: float) -> Reals:

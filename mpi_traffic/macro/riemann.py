@@ -1,11 +1,12 @@
 """Exact solutions of the Riemann problem, as functions of ξ = x/t."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.macro.pressure import Pressure
 
 LWR_SAMPLES = 2**14 + 1
 
@@ -28,9 +29,9 @@ class Waves(Protocol):
 class LwrWaves:
     """For any flux, by its convex envelope if the density rises and its concave one if it falls."""
 
-    def __init__(self, flux: Formula, left: float, right: float) -> None:
+    def __init__(self, flux: Callable[[Reals], Reals], left: float, right: float) -> None:
         rho = np.linspace(left, right, LWR_SAMPLES if left != right else 1)
-        flow = flux.at(rho)
+        flow = flux(rho)
         self._density, self._flow, self._speeds = _envelope(rho.tolist(), flow.tolist())
         speeds = self._speeds.tolist() or [0.0]
         self.slowest: float = speeds[0]
@@ -58,7 +59,7 @@ def _envelope(rho: list[float], flow: list[float]) -> tuple[Reals, Reals, Reals]
 
 
 class ArzWaves:
-    """A shock or a fan along which w is constant, perhaps a vacuum, then a contact."""
+    """For p = cρ: a shock or a fan along which w is constant, perhaps a vacuum, then a contact."""
 
     def __init__(self, slope: float, left: Side, right: Side) -> None:
         self._slope, self._left, self._right = slope, left, right
@@ -82,3 +83,25 @@ class ArzWaves:
             np.select(sides, [left.density, right.density], rho),
             np.select(sides, [left.speed, self._contact], speed),
         )
+
+
+class PressureWaves:
+    """ARZ with any pressure. Up to the contact it is a scalar law with the flux ρ(w − p(ρ))."""
+
+    def __init__(self, pressure: Pressure, left: Side, right: Side) -> None:
+        self._right = right
+        w = left.speed + float(pressure.at(np.array(left.density)))
+        front = w - pressure.limits.lowest_p
+        contact = right.speed if right.density > 0 else front
+        middle = pressure.density_at(w - contact) if left.density > 0 else 0.0
+        if abs(contact - left.speed) < 1e-11:  # Too weak a wave to sample.
+            middle = left.density
+        elif contact >= front and pressure.reaches_vacuum:
+            middle = 0.0
+        self._first = LwrWaves(lambda rho: rho * (w - pressure.at(rho)), left.density, middle)
+        self.slowest: float = self._first.slowest if middle != left.density else contact
+        self.fastest: float = contact
+
+    def at(self, xi: Reals) -> tuple[Reals, Reals]:
+        (rho, speed), behind = self._first.at(xi), xi < self.fastest
+        return np.where(behind, rho, self._right.density), np.where(behind, speed, self.fastest)

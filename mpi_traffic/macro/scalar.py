@@ -3,8 +3,6 @@
 With constant cells this is the scheme of Friedrich, Kolb and Göttlich (2018).
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mpi_traffic.arrays import Reals
@@ -19,7 +17,6 @@ from mpi_traffic.macro.look_ahead import averager
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ScalarProblem
-from mpi_traffic.problem.road import Road
 
 # A formula is sampled on fewer densities if it must be sampled in x or t too.
 DENSITIES, FEW_DENSITIES = 2**14 + 1, 2**9 + 1
@@ -39,8 +36,8 @@ class ScalarEquation(Equation):
         # Only the local law, left to itself, is sure to stay below its start.
         stays_below = road.keeps_its_mass and not (kernel or problem.driver.V.uses("x", "t"))
         self._densest = float(road.initial.density.max()) if stays_below else road.densest
-        most_g, steepest_g = bounds(g, road, self._densest)
-        self._top_pace, steepest_pace = bounds(problem.speed, road, self._densest)
+        most_g, steepest_g = bounds(g, problem, self._densest)
+        self._top_pace, steepest_pace = bounds(problem.speed, problem, self._densest)
         self.top_speed = steepest_g * self._top_pace + heaviest * steepest_pace * most_g
         self._turning = np.empty((0, 2))
         if not self._varies:
@@ -69,7 +66,6 @@ class ScalarEquation(Equation):
         self._sides = [
             Side(at[:faces], *np.zeros((2, faces))) for at in (x[-1, BEHIND - 1 :], x[0, BEHIND:])
         ]
-        self._tables = tuple(self._sides) if self._varies else (self._turning,)
         self._phase: float | None = None
 
     def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
@@ -77,7 +73,9 @@ class ScalarEquation(Equation):
         self._reconstruct(fields.ravel(), self._nodes)
         if self._varies:
             self._keep_peaks_current(time)
-        self._flow(self._nodes, *self._tables, flux)
+            self._flow(fields, self._nodes, *self._sides, flux)
+        else:
+            self._flow(self._nodes, self._turning, flux)
         if self._has_pace:
             self._look_ahead()
             self._apply_pace(self._x, self._top_pace, self._pace, self._second_average, flux)
@@ -114,18 +112,14 @@ class ScalarEquation(Equation):
         return self._problem.g.at(rho, x, time) / rho * 0.5 * (self._pace[:-1] + self._pace[1:])
 
 
-def sampled(formula: Formula, road: Road, rho: Reals) -> Iterator[Reals]:
-    """[place, density] for each of the road's sample times. What is undefined counts as 0."""
-    x, times = road.samples_for(formula)
-    return (np.nan_to_num(formula.at(rho, x, time)) for time in times)
-
-
-def bounds(formula: Formula, road: Road, densest: float) -> tuple[float, float]:
+def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[float, float]:
     """The highest value and the steepest slope in ρ, over all places and times."""
+    x, times = problem.road.samples_for(formula)
+    if problem.road.is_open and formula.uses("x"):
+        x = np.append(x, np.linspace(x.max(), cells.continued(problem).end, 9))[:, None]
     rho = np.linspace(0, densest, FEW_DENSITIES if formula.uses("x", "t") else DENSITIES)
-    found = [
-        (values.max(), np.abs(np.diff(values)).max()) for values in sampled(formula, road, rho)
-    ]
+    sampled = (np.nan_to_num(formula.at(rho, x, time)) for time in times)
+    found = [(values.max(), np.abs(np.diff(values)).max()) for values in sampled]
     highest, rise = np.max(found, axis=0)
     return float(highest), float(rise / rho[1])
 
@@ -134,8 +128,9 @@ def _uniform_flow(nodes: Reals, turning: Reals, flux: Reals) -> None:
     uniform_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], turning, flux.reshape(-1))
 
 
-def _varying_flow(nodes: Reals, up: Side, down: Side, flux: Reals) -> None:
-    varying_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], up, down, flux.reshape(-1))
+def _varying_flow(fields: Reals, nodes: Reals, up: Side, down: Side, flux: Reals) -> None:
+    means = fields.reshape(-1)[BEHIND - 1 :]
+    varying_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], means, up, down, flux.reshape(-1))
 
 
 def _watch(nodes: Reals, places: Reals, first: Reals, second: Reals) -> bool:

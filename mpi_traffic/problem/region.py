@@ -37,13 +37,15 @@ class Region(NamedTuple):
     highest_w: float
     thinnest: float
     densest: float
+    has_vacuum: bool  # `thinnest` stands for an empty road
 
 
 def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Region:
     rho, u, empties = _given(road, driver)
     low, high = float(rho.min()), float(rho.max())
     floor = 0.0 if np.isfinite(pressure.at(0.0)) else THINNEST * high
-    rho, low = np.maximum(rho, floor), max(low, floor)
+    empties |= low < THINNEST * high
+    rho, low = np.maximum(rho, floor), max(low, THINNEST * high)
     _require_sound(pressure, low, high)
     w = u + pressure.at(rho)
     slowest, fastest, highest_w = float(u.min()), float(u.max()), float(w.max())
@@ -66,9 +68,9 @@ def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Regi
     if not (empties or relaxes or road.off_ramps):
         thinnest = _reaching(pressure, low, max(floor, low / FARTHEST), w.min() - fastest)
     if thinnest is None:
-        _require_sound(pressure, thinnest := floor, low)
+        _require_sound(pressure, thinnest := floor, high)
     into_vacuum = max(fastest, highest_w - float(pressure.at(floor))) if empties else fastest
-    return Region(slowest, into_vacuum, fastest, highest_w, thinnest, densest)
+    return Region(slowest, into_vacuum, fastest, highest_w, thinnest, densest, thinnest == floor)
 
 
 def _given(road: Road, driver: Driver) -> tuple[Reals, Reals, bool]:

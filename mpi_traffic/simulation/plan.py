@@ -132,8 +132,11 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
         steps = _steps(case, dt, "macro.dx", macro.dx)
         line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
         if equation.top_speed > FAST_WAVES:
-            line += f" (waves reach speed {equation.top_speed * case.scales.speed:.0f}: is V steep, or c large?)"
-    if "pressure" in LAWS[macro.model].options:
+            speed = equation.top_speed * case.scales.speed
+            line += f" (waves reach speed {speed:.0f}: is V steep, or c large?)"
+    if macro.has_pressure_formula:
+        line += f", p = {macro.pressure}"
+    elif "pressure" in LAWS[macro.model].options:
         line += f", c = {case.pressure_slope(macro) * case.scales.speed / case.scales.density:.4g}"
     return line, steps * cells
 

@@ -56,7 +56,7 @@ def _pace_anywhere(first: float, second: float, x: float) -> float:
 
 @dataclass(frozen=True)
 class ArzLaw:
-    """ρ and ρw are conserved and move with u = w − cρ, or with a look-ahead average for ρ."""
+    """ρ and ρw are conserved and move with u = w − p(ρ), or with a look-ahead average for ρ."""
 
     state: str = "speed"
     slope_has_lambda: bool = True
