@@ -18,6 +18,7 @@ from support import DATA
 import mpi_traffic
 from mpi_traffic import Case, load_case, open_result
 from mpi_traffic.case import tables
+from mpi_traffic.case.first_defaults import with_first_defaults
 from mpi_traffic.cli.arguments import build_parser
 from mpi_traffic.io.checkpoint import Checkpoint
 from mpi_traffic.io.reader import solutions
@@ -119,7 +120,7 @@ def test_keys_and_models():
 @pytest.mark.parametrize("name", PINS["fingerprints"])
 def test_a_bundled_case_keeps_its_identity(name):
     """The fingerprint is a hash of the identity and the end time."""
-    assert load_case(name).fingerprint == PINS["fingerprints"][name]
+    assert with_first_defaults(load_case(name)).fingerprint == PINS["fingerprints"][name]
 
 
 @pytest.mark.parametrize("name", PINS["members"])

@@ -2,11 +2,14 @@
 
 import math
 
+from mpi_traffic.case import defaults
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import meetings
+from mpi_traffic.case.problems import meetings, particle_problem
 from mpi_traffic.case.tables import Macro
+from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.particles.sampling import Sampling
 
 # Interactions amplify the noise of independent vehicles, so agreement leaves this much room.
 AGREEMENT = 3.0
@@ -30,6 +33,12 @@ def cautions(case: Case) -> list[str]:
         for macro in case.macro
         if macro.is_kinetic and case.grid(macro.dx).dx > 0.501 * case.look_ahead.eta
     ]
+    if coarse := _coarse_sampling(case):
+        lines.append(
+            f"kinetic sampling is of first order in Δt and Δx, and with {' and '.join(coarse)} "
+            "its own error may exceed the noise of a million vehicles; "
+            f"set {' and '.join(coarse.values())}"
+        )
     if case.particles and _meets_empty_road(case):
         sampling = 'sampling = "cell" with ' if case.particles.sampling == "kinetic" else ""
         lines.append(
@@ -37,6 +46,22 @@ def cautions(case: Case) -> list[str]:
             f'queue may never start, whatever ε; use {sampling}particles.empty_cells = "free"'
         )
     return lines
+
+
+def _coarse_sampling(case: Case) -> dict[str, str]:
+    """What is coarser than the defaults of kinetic sampling, each with its remedy."""
+    if not case.particles or case.particles.sampling != "kinetic":
+        return {}
+    problem, coarse = particle_problem(case), {}
+    dx, fine_dx, fine_dt = problem.grid.dx, defaults.sampling_dx(case), defaults.sampling_dt(case)
+    # Frequent meetings may keep the steps short anyway. The fullest cell holds at least the mean.
+    dt = Sampling.of(problem).time_step(max(1, problem.count / problem.grid.cells))
+    if (dt := dt * case.scales.time) > fine_dt * (1 + TOLERANCE):
+        coarse[f"Δt up to {dt:.3g}"] = f"particles.dt = {fine_dt:g}"
+    rule = problem.meetings.rule
+    if (rule.meets_density or rule.reads_density) and dx > fine_dx * (1 + TOLERANCE):
+        coarse[f"Δx = {dx:.3g}"] = f"particles.dx = {fine_dx:g}"
+    return coarse
 
 
 def _meets_empty_road(case: Case) -> bool:

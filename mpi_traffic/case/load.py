@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from mpi_traffic.case import checks, document, ranges, tables, values
 from mpi_traffic.case.arithmetic import read_parameters
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.defaults import with_defaults
+from mpi_traffic.case.defaults import DefaultComparison, with_defaults
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.measured import driving
 from mpi_traffic.case.measured.detectors import Measurements
@@ -76,7 +76,7 @@ def _macro_tables(given: Document) -> list[Document]:
     if kind is None:
         raise tables.missing("model.kind", ", and the particles need it")
     sampling = tables.read_table(tables.Particles, given["particles"], "particles").sampling
-    return [{"model": model} for model in RULES[kind].compared_with[sampling]]
+    return [DefaultComparison(model=model) for model in RULES[kind].compared_with[sampling]]
 
 
 def _build(

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from mpi_traffic.grid import TOLERANCE
-from mpi_traffic.problem.particles import ParticleProblem
+from mpi_traffic.problem.particles import STEPS_PER_ETA, ParticleProblem
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,8 @@ class Sampling:
         if problem.kinetic:
             window = math.ceil(reach - TOLERANCE) + 1
             rate = gain * window * problem.vehicle_mass / (2 * epsilon)
-            return cls(True, False, window, rate, kernel.highest, bound or kernel.eta / 10)
+            longest = bound or kernel.eta / STEPS_PER_ETA
+            return cls(True, False, window, rate, kernel.highest, longest)
         own_cell = meetings.rule.own_cell
         window = 1 if own_cell else math.floor(reach + TOLERANCE) + 1
         longest = min(epsilon / (kernel.highest * max(gain, 1)), bound or math.inf)

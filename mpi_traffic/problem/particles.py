@@ -8,6 +8,9 @@ from mpi_traffic.models.rules.rule import Rule
 from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.road import Road
 
+# Unless it is given a bound, kinetic sampling takes this many steps to cross η at the top speed.
+STEPS_PER_ETA = 10
+
 
 @dataclass(frozen=True)
 class Meetings:

@@ -11,6 +11,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.first_defaults import with_first_defaults
 from mpi_traffic.case.load import Source, load_case
 from mpi_traffic.errors import StoppedEarly
 from mpi_traffic.io.files import RunFiles
@@ -29,10 +30,12 @@ class Task:
     settings: dict[str, Any]
     result: Path
     plan: Plan
+    first_defaults: bool = False  # those of version 1.0.0
 
     def load(self) -> Case:
         files = {"output.file": self.result, "checkpoint.at_end": False}
-        return load_case(self.source, self.settings | files)
+        case = load_case(self.source, self.settings | files)
+        return with_first_defaults(case) if self.first_defaults else case
 
 
 def unfinished(tasks: Sequence[Task]) -> list[Task]:

@@ -44,8 +44,10 @@ def run_case(
                 return None
             checkpoint = team.from_leader(lambda: start.find_checkpoint(paths))
         if checkpoint:
+            told = len(case.notices)
             case = team.on_each(lambda: start.as_resumed(case, checkpoint))
-            plan = preflight(case, team)  # It may have kept an earlier output.every.
+            console.notify(*case.notices[told:])
+            plan = preflight(case, team)  # It may have kept earlier defaults.
         elif resume:
             console.say(f"no checkpoint at {paths.checkpoint}: starting afresh")
         simulation = Simulation(case, team, checkpoint)

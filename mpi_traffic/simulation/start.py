@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import checks
+from mpi_traffic.case import checks, first_defaults
 from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, result
@@ -20,7 +20,19 @@ def is_finished(case: Case) -> bool:
     found = result.status(Path(case.output.file))
     if not found or not found.complete or found.end != case.time.end:
         return False
-    return found.identity == _identity_going_on_from(case, found.identity)
+    return _is_same(as_begun(case, found.identity), found.identity)
+
+
+def as_begun(case: Case, stored: Mapping[str, Any]) -> Case:
+    """With the defaults of version 1.0.0, and a notice, if those make it the stored run."""
+    first = first_defaults.with_first_defaults(case)
+    if _is_same(case, stored) or not _is_same(first, stored):
+        return case
+    return replace(first, notices=(*case.notices, first_defaults.notice(case)))
+
+
+def _is_same(case: Case, stored: Mapping[str, Any]) -> bool:
+    return stored == _identity_going_on_from(case, stored)
 
 
 def _identity_going_on_from(case: Case, stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -36,6 +48,7 @@ def find_checkpoint(paths: RunFiles) -> Checkpoint | None:
 
 def as_resumed(case: Case, checkpoint: Checkpoint) -> Case:
     """The case to go on with. Refuses one that is not that of the checkpoint."""
+    case = as_begun(case, checkpoint.identity)
     _require_same(_identity_going_on_from(case, checkpoint.identity), checkpoint)
     if case.time.end < checkpoint.time and not math.isclose(case.time.end, checkpoint.time):
         raise InputError(

@@ -26,9 +26,16 @@ class Rule:
     @property
     def reads_gap(self) -> bool:
         """May the outcome depend on the gap or the density, beside the two states?"""
+        return self._reads(2) or self.reads_density
+
+    @property
+    def reads_density(self) -> bool:
+        return self._reads(3)
+
+    def _reads(self, argument: int) -> bool:
         code = getattr(self.interact, "py_func", self.interact).__code__
         named = set(code.co_cellvars)
         for instruction in dis.get_instructions(code):
             value = instruction.argval  # Some instructions load two variables at once.
             named.update(value if isinstance(value, tuple) else [value])
-        return code.co_argcount < 4 or not named.isdisjoint(code.co_varnames[2:4])
+        return code.co_argcount < 4 or code.co_varnames[argument] in named

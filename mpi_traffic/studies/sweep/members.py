@@ -4,13 +4,13 @@ import itertools
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import limits, values
+from mpi_traffic.case import first_defaults, limits, values
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.load import apply_settings, load_case, read_source
+from mpi_traffic.case.load import Written, apply_settings, load_case, read_source
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.io import files
 from mpi_traffic.simulation.batch import Task
@@ -68,6 +68,13 @@ def describe(settings: Mapping[str, Any]) -> str:
 
 def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) -> Sweep:
     written = read_source(source)  # Once: the file may be edited while the members run.
+    return _plan(source, written, settings, folder, as_first=False)
+
+
+def _plan(
+    source: str, written: Written, settings: Mapping[str, Any], folder: Path | None, as_first: bool
+) -> Sweep:
+    """`as_first`: all members get the defaults of version 1.0.0, with which some were begun."""
     given, name = written.document, written.name
     table = dict(apply_settings(given, settings).get("sweep", {}))
     if not table:
@@ -82,6 +89,7 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
     folder = folder or Path("results", f"{name}-sweep")
     files.check_writable(folder / "members" / "member.h5", "--output")
     sweep, labels = Sweep(folder, axes, []), dict[str, str]()
+    begun = {path.name.partition("-")[0] for path in (folder / "members").glob("*.h5")}
     for place in itertools.product(*(range(len(listed)) for listed in axes.values())):
         chosen = sweep.values_at(place)
         label, changes = describe(chosen), {**settings, **chosen}
@@ -92,7 +100,12 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
             raise InputError(
                 f"the sweep member with {label}: {error}" if label else error
             ) from None
-        stem = load_case(case, {"particles.seed": 0} if case.particles else {}).fingerprint
+        unseeded = load_case(case, {"particles.seed": 0} if case.particles else {})
+        stem, first = unseeded.fingerprint, first_defaults.with_first_defaults(unseeded).fingerprint
+        if first != stem and as_first:
+            stem, case = first, replace(case, notices=(*case.notices, first_defaults.notice(case)))
+        elif first in begun and stem not in begun:
+            return _plan(source, written, settings, folder, as_first=True)
         if stem in labels:
             raise InputError(
                 f"the sweep members with {labels[stem]} and with {label} are the same "
@@ -105,6 +118,7 @@ def plan_sweep(source: str, settings: Mapping[str, Any], folder: Path | None) ->
                 changes | seed,
                 folder / "members" / f"{stem}-{seed.get('particles.seed', 0)}.h5",
                 plan,
+                as_first,
             )
             for seed in _seed_settings(case, seeds)
         ]
