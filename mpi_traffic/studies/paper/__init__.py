@@ -1,1 +1,1 @@
-"""The paper's figures and three further experiments: their runs, pictures and verdicts."""
+"""The paper's figures and further experiments: their runs, pictures and verdicts."""

@@ -1,10 +1,10 @@
-"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to C."""
+"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to F."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from mpi_traffic.studies.paper import claims, pictures
-from mpi_traffic.studies.paper.finished import Run
+from mpi_traffic.studies.paper import claims, limits, pictures, waves
+from mpi_traffic.studies.paper.finished import Run, Variant
 
 
 class Exhibit(NamedTuple):
@@ -13,6 +13,12 @@ class Exhibit(NamedTuple):
     picture: pictures.Picture
     judge: Callable[[Sequence[Run]], list[claims.Verdict]]
     our_choice: str = ""  # what the paper does not give
+    variants: tuple[Variant, ...] = ()  # run after the cases
+    rule: str = ""  # of its verdicts, where claims.CRITERIA is not enough
+
+    @property
+    def runs(self) -> list[Variant]:
+        return [*(Variant(name, "", {}) for name in self.cases), *self.variants]
 
 
 DENSITY = pictures.side_by_side("density")
@@ -81,6 +87,30 @@ EXHIBITS = {
         claims.scaled_pressure,
     ),
     "C": Exhibit("The limit at large η", ("large-eta",), WITH_SPEED, claims.nonlocal_arz),
+    "D": Exhibit(
+        "The order in ε",
+        (),
+        limits.against_epsilon,
+        limits.order_in_epsilon,
+        variants=limits.FALLING_EPSILON,
+        rule=limits.EPSILON_RULE,
+    ),
+    "E": Exhibit(
+        "The order in η",
+        (),
+        limits.against_eta,
+        limits.order_in_eta,
+        variants=limits.FALLING_ETA,
+        rule=limits.ETA_RULE,
+    ),
+    "F": Exhibit(
+        "Stop-and-go waves",
+        ("stop-and-go",),
+        waves.wave_and_rates,
+        waves.growth_rates,
+        variants=waves.RIPPLES,
+        rule=waves.RULE,
+    ),
 }
 
 

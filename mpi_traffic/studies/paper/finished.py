@@ -1,11 +1,24 @@
-"""A finished run, as the claims and the pictures look at it."""
+"""A run that an exhibit asks for, and a finished one as the claims and the pictures look at it."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from mpi_traffic.case.case import Case
 from mpi_traffic.io import reader
+
+
+class Variant(NamedTuple):
+    """A bundled case with some keys changed."""
+
+    case: str
+    suffix: str
+    settings: dict[str, Any]
+
+    @property
+    def name(self) -> str:
+        return f"{self.case}-{self.suffix}" if self.suffix else self.case
 
 
 @dataclass(frozen=True)

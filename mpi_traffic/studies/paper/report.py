@@ -13,7 +13,7 @@ from mpi_traffic.studies.paper.finished import Run
 INTRODUCTION = (
     "Figures 1 to 11 are those of F. A. Chiarello and A. Tosin, *Macroscopic limits of non-local "
     "kinetic descriptions of vehicular traffic*, run from the printed formulas and algorithms. "
-    "Experiments A to C, and their claims, are this project's."
+    "Experiments A to F, and their claims, are this project's."
 )
 QUICK = (
     "**This is a quick run.** With fewer vehicles the noise is higher, so it cannot tell apart "
@@ -57,7 +57,9 @@ def _section(key: str, verdicts: list[Verdict], picture: str) -> list[str]:
     exhibit = EXHIBITS[key]
     table = ["| Claim | Measured | Noise | Verdict |", "|---|---|---|---|"]
     table += [f"| {v.claim} | {v.measured} | {v.noise} | {_word(v.holds)} |" for v in verdicts]
-    notes = [f"Cases: {', '.join(exhibit.cases)}."] if exhibit.cases else []
+    cases = dict.fromkeys(variant.case for variant in exhibit.runs)
+    notes = [f"Cases: {', '.join(cases)}."] if cases else []
+    notes += [exhibit.rule] if exhibit.rule else []
     if exhibit.our_choice:
         notes.append(f"Chosen by this project, as the paper does not say: {exhibit.our_choice}.")
     heading = f"## {label(key)}: {exhibit.title}"

@@ -13,7 +13,7 @@ from mpi_traffic.simulation.plan import make_plan
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.studies.paper.exhibits import EXHIBITS
-from mpi_traffic.studies.paper.finished import Run
+from mpi_traffic.studies.paper.finished import Run, Variant
 from mpi_traffic.studies.paper.report import picture_path, write_report
 
 QUICK_VEHICLES = 100_000
@@ -30,14 +30,15 @@ def reproduce(
     """Collective."""
     place = folder or Path("results", "paper-quick" if quick else "paper")
     chosen = _chosen(figures)
-    tasks = team.from_leader(lambda: _plan(quick, place))
-    run_tasks([task for key in chosen for task in tasks[key]], team, alarm, console)
+    tasks = team.from_leader(lambda: _plan(chosen, quick, place))
+    once_each = {task.label: task for key in chosen for task in tasks[key]}
+    run_tasks(list(once_each.values()), team, alarm, console)
 
     def report() -> None:
         runs = {
             key: [Run(task.load(), reader.open_result(task.result)) for task in listed]
             for key, listed in tasks.items()
-            if key in chosen or (picture_path(place, key).exists() and not unfinished(listed))
+            if key in chosen or not unfinished(listed)
         }
         console.say(*write_report(place, runs, chosen, quick))
 
@@ -52,15 +53,18 @@ def _chosen(figures: Sequence[str] | None) -> list[str]:
     return [key for key in EXHIBITS if key in wanted]
 
 
-def _plan(quick: bool, folder: Path) -> dict[str, list[Task]]:
+def _plan(chosen: list[str], quick: bool, folder: Path) -> dict[str, list[Task]]:
+    """Of the chosen exhibits, and of those that an earlier report showed."""
     files.check_writable(folder / "runs" / "run.h5", "--output")
-    return {key: [_task(name, quick, folder) for name in EXHIBITS[key].cases] for key in EXHIBITS}
+    keys = [key for key in EXHIBITS if key in chosen or picture_path(folder, key).exists()]
+    return {key: [_task(run, quick, folder) for run in EXHIBITS[key].runs] for key in keys}
 
 
-def _task(name: str, quick: bool, folder: Path) -> Task:
-    source = bundled_cases()[name]  # By path: a user's file of the same name must not win.
-    case, settings = load_case(source), {}
+def _task(variant: Variant, quick: bool, folder: Path) -> Task:
+    source = bundled_cases()[variant.case]  # By path: a user's file of the same name must not win.
+    name, settings = variant.name, dict(variant.settings)
+    case = load_case(source, settings)
     if quick and case.particles:
         settings["particles.count"] = min(case.particles.count, QUICK_VEHICLES)
     result = folder / "runs" / f"{name}{'-quick' if quick else ''}.h5"
-    return Task(name, source, settings, result, make_plan(load_case(case, settings), ranks=1))
+    return Task(name, source, settings, result, make_plan(load_case(source, settings), ranks=1))
