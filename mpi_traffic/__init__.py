@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mpi_traffic.errors import InputError, StoppedEarly, TrafficError
 
 if TYPE_CHECKING:
-    from mpi_traffic.api import simulate
+    from mpi_traffic.api import fit, simulate
     from mpi_traffic.case.case import Case
     from mpi_traffic.case.load import load_case
     from mpi_traffic.io.reader import open_result
@@ -20,6 +20,7 @@ __all__ = [
     "InputError",
     "StoppedEarly",
     "TrafficError",
+    "fit",
     "load_case",
     "open_result",
     "simulate",
@@ -28,6 +29,7 @@ __all__ = [
 # Imported on first use, so that importing the package starts neither MPI nor Numba.
 _MODULES = {
     "Case": "case.case",
+    "fit": "api",
     "load_case": "case.load",
     "open_result": "io.reader",
     "simulate": "api",

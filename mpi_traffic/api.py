@@ -1,7 +1,8 @@
-"""Running a case from Python."""
+"""Running and fitting a case from Python."""
 
 import os
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -15,6 +16,8 @@ from mpi_traffic.parallel import launch
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.runner import run_case
 from mpi_traffic.simulation.stopping import Alarm
+from mpi_traffic.studies.fit.outcome import Fit
+from mpi_traffic.studies.fit.runner import fit_case
 
 
 def simulate(
@@ -49,3 +52,23 @@ def simulate(
         with Alarm(team).listening() as alarm:
             run_case(loaded, team, alarm, console, resume, overwrite)
         return team.on_each(lambda: open_result(loaded.output.file))
+
+
+def fit(
+    case: Source,
+    comm: Any = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    quiet: bool = True,
+) -> Fit:
+    """Fit each [[macro]] of a case to its measurements, and return the outcome on every rank.
+
+    `case` and `comm` are as for `simulate`. The files of the `fit` command are written into the
+    directory `output`, and candidates that are finished there are not run again.
+
+    Raises InputError for bad input, and StoppedEarly after a signal or a deadline.
+    """
+    world = launch.join(comm)
+    with world.aborting_on_error(), world.split() as team, Alarm(team).listening() as alarm:
+        folder = None if output is None else Path(output)
+        return fit_case(case, {}, folder, team, alarm, Console(team.leads, quiet))

@@ -17,6 +17,7 @@ MACRO_MODELS = 32
 RAMPS = 100
 DETECTORS = 1_000
 PARAMETERS = 100
+FITTED_KEYS = 20
 SWEEP_MEMBERS = 10_000
 SEED = 2**63 - 1
 # Slots within a cell are 32-bit numbers, and every vehicle may end up in one cell.

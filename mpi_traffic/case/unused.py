@@ -54,7 +54,8 @@ def _lambda(case: Case) -> bool:
 def _stands_in_for_a_speed(case: Case) -> bool:
     """V gives the speeds that are left out, and the jam density that bounds what may enter."""
     given = case.initial.speed is not None or _measured(case, "speed")
-    return (case.needs_state and not given) or not case.solved_road.keeps_its_mass
+    all_measured = case.measured and not (case.upstream or case.downstream or case.ramp)
+    return (case.needs_state and not given) or not (case.solved_road.keeps_its_mass or all_measured)
 
 
 def _speed_function(case: Case) -> bool:

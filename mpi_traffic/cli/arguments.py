@@ -63,6 +63,10 @@ def build_parser() -> Parser:
         help="only members I, I + N, ..., from 0",
     )
 
+    fit = command("fit", "Fit the keys in [fit] to [measured], and score on times not seen.")
+    _add_case(fit)
+    _add_directory(fit, "results/CASE-fit")
+
     paper = command("paper", "Run and draw the paper's figures, and report on each claim.")
     paper.add_argument("--quick", action="store_true", help="use fewer vehicles")
     paper.add_argument(
@@ -70,7 +74,7 @@ def build_parser() -> Parser:
     )
     _add_directory(paper, "results/paper, or results/paper-quick")
 
-    for long_running in (run, sweep, paper):
+    for long_running in (run, sweep, fit, paper):
         long_running.add_argument("--quiet", action="store_true", help="print only what went wrong")
     return parser
 

@@ -100,6 +100,14 @@ def sweep(options: Namespace, team: Team) -> None:
         team.on_leader(lambda: report.report_if_finished(plan, console))
 
 
+def fit(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        from mpi_traffic.studies.fit.runner import fit_case
+
+        console = Console(team.leads, options.quiet)
+        fit_case(options.case, _settings(options), options.output, team, alarm, console)
+
+
 def paper(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
         from mpi_traffic.studies.paper.runs import reproduce
@@ -143,6 +151,7 @@ TOGETHER: dict[str, Callable[[Namespace, Team], None]] = {
     "run": run,
     "check": check,
     "sweep": sweep,
+    "fit": fit,
     "paper": paper,
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {"cases": cases, "plot": plot, "export": export}

@@ -1,0 +1,72 @@
+"""One candidate: its case is solved on one rank, read at the stations and scored."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpi_traffic.analysis.scores import Fields, Scorer
+from mpi_traffic.arrays import Reals
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.load import load_case
+from mpi_traffic.case.ranges import first_breach
+from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.solvers import make_tracks
+from mpi_traffic.simulation.stations import MeasuredTrack
+from mpi_traffic.stepping import Stopwatch
+from mpi_traffic.studies.fit.plan import Point, Problem
+
+STEPS_BETWEEN_LOOKS = 256
+# In the time that the top speed takes for a cell. A count, unlike a clock, is alike on all ranks.
+MOST_STEPS_PER_CELL = 1000
+
+
+class Attempt(NamedTuple):
+    score: float  # by the loss; infinite if it failed
+    failure: str = ""
+    errors: Reals | None = None  # at each measured value
+
+
+def predict(case: Case, look: Callable[[], None]) -> Fields:
+    """What `run` reads at the stations, step for step. `look` may raise StoppedEarly."""
+    if breach := first_breach(case):
+        raise breach.error
+    (track,) = make_tracks(case, Team(None), Stopwatch(), lambda _: None).values()
+    assert isinstance(track, MeasuredTrack) and case.measurements
+    dx, steps = case.grid(case.macro[0].dx).dx, 0
+    short_steps = 2 * len(case.measurements.t) + len(case.solved_road.switches)
+    for time in (times := case.output_times().tolist()):
+        while not track.has_reached(time):
+            track.step(time)
+            steps += 1
+            if steps % STEPS_BETWEEN_LOOKS == 0:
+                look()
+                if steps - short_steps - len(times) > MOST_STEPS_PER_CELL * (
+                    1 + track.solver.time / dx
+                ):
+                    raise TrafficError(
+                        "its waves are hundreds of times faster than model.top_speed"
+                    )
+    if not np.isfinite(track.profiles()["density"]).all():
+        raise TrafficError("its density does not stay finite")
+    return track.readings()
+
+
+def attempt(problem: Problem, point: Point, look: Callable[[], None]) -> Attempt:
+    """A candidate that is invalid or diverges fails alone."""
+    look()
+    try:
+        with np.errstate(all="ignore"):
+            case = load_case(problem.training, problem.values(point))
+            readings, scorer = predict(case, look), Scorer(case)
+            errors = scorer.errors(readings, problem.target)[scorer.known(problem.target)]
+            score = problem.loss.of(errors)
+    except StoppedEarly:
+        raise
+    except (TrafficError, ArithmeticError) as error:
+        return Attempt(math.inf, str(error))
+    if not score < 1e100:
+        return Attempt(math.inf, f"its {problem.target} does not stay finite")
+    return Attempt(score, "", errors)

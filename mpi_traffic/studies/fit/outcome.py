@@ -1,0 +1,99 @@
+"""What a fit has found: each model with its values, run over all times and scored."""
+
+import json
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mpi_traffic.analysis.scores import Fields, Scorer, measured_fields
+from mpi_traffic.case import document
+from mpi_traffic.case.case import Case
+from mpi_traffic.case.document import Document
+from mpi_traffic.case.load import Written, load_case
+from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.studies.fit.candidates import Attempt, predict
+from mpi_traffic.studies.fit.plan import Point, Problem
+
+
+class Findings(NamedTuple):
+    """Of the search for one model's values."""
+
+    best: Point
+    seen: dict[Point, Attempt]  # in the order of the search
+    scans: list[list[Point]]  # for each key, by rising value
+    settled: bool  # False if the refinement ran out of steps, or a scan clearly improved on it
+
+
+@dataclass(frozen=True)
+class Fit:
+    """What `fit` returns. All but the last two are by the name of the model."""
+
+    values: dict[str, dict[str, float]]  # by dotted key
+    cases: dict[str, Path]  # for `simulate` or `load_case`
+    # Mean absolute errors of density, speed and flow on the held-out times; also of the baseline.
+    scores: dict[str, dict[str, float]]
+    verdicts: dict[str, list[str]]
+    report: str = field(repr=False)
+    folder: Path
+
+
+@dataclass(frozen=True)
+class Fitted:
+    problem: Problem
+    findings: Findings
+    document: Document  # of the fitted case
+    case: Case  # the same, on the times that were fitted
+    readings: Fields  # over all times
+    failure: str  # why it has none, if it has not
+
+    @property
+    def name(self) -> str:
+        return self.problem.name
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.problem.values(self.findings.best)
+
+    @property
+    def score(self) -> float:
+        """On the times that were fitted."""
+        return self.findings.seen[self.findings.best].score
+
+
+def run_fitted(
+    problem: Problem, findings: Findings, whole: Written, scored: Case, look: Callable[[], None]
+) -> Fitted:
+    """The first and only time that a model meets the held-out measurements."""
+    chosen = problem.values(findings.best)
+    given = _plain(document.changed(whole.document, chosen))
+    try:
+        readings, failure = predict(load_case(whole._replace(document=given)), look), ""
+    except StoppedEarly:
+        raise
+    except TrafficError as error:
+        readings = {name: field * math.nan for name, field in measured_fields(scored).items()}
+        failure = str(error)
+    return Fitted(problem, findings, given, load_case(problem.training, chosen), readings, failure)
+
+
+def _plain(given: Document) -> Document:
+    """A case from Python may hold paths, arrays and NumPy's numbers, which TOML has not."""
+    text = json.dumps(given, default=_as_plain)
+    return {name: table for name, table in json.loads(text).items() if table}
+
+
+def _as_plain(value: object) -> object:
+    return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()
+
+
+def parts(case: Case, count: int) -> list[Scorer]:
+    """The scored times in at most so many consecutive parts."""
+    assert case.measurements
+    times = case.measurements.t[Scorer(case).rows]
+    starts = [float(part[0]) for part in np.array_split(times, min(count, len(times)))]
+    return [Scorer(case, *span) for span in zip(starts, [*starts[1:], math.inf], strict=True)]

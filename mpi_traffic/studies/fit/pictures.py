@@ -1,0 +1,148 @@
+"""The pictures of a fit."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
+
+from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.drawing import plain
+from mpi_traffic.analysis.measured_plots import side_by_side
+from mpi_traffic.analysis.scores import (
+    INTERPOLATION,
+    Fields,
+    Scorer,
+    interpolated,
+    measured_fields,
+    unit_of,
+    with_unit,
+)
+from mpi_traffic.case.case import Case
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.studies.fit.outcome import Fitted
+from mpi_traffic.studies.fit.verdicts import tolerance
+
+MOST_POINTS = 20_000
+# A profile is drawn up to this many times the best score.
+HIGHEST_SHOWN = 2
+
+
+def _label(case: Case, text: str, quantity: str) -> str:
+    return plain(with_unit(case, text, quantity))
+
+
+def fields(models: Sequence[Fitted], scored: Case) -> Figure:
+    found = scored.measurements
+    assert found
+
+    def dataset(given: Fields) -> xr.Dataset:
+        def units(quantity: str) -> dict[str, str]:
+            return {"units": unit_of(scored, quantity)} if scored.units else {}
+
+        axes = {
+            "moment": ("moment", found.t, units("time")),
+            "station": ("station", found.x, units("length")),
+        }
+        return xr.Dataset({name: ([*axes], f, units(name)) for name, f in given.items()}, axes)
+
+    shown = [("measured", measured_fields(scored)), *((m.name, m.readings) for m in models)]
+    shown.append((INTERPOLATION, interpolated(scored)))
+    return side_by_side([(name, dataset(given)) for name, given in shown], Scorer(scored).start)
+
+
+def fundamental(models: Sequence[Fitted], scored: Case) -> Figure:
+    """A first-order model is its curve. Any other has none, and shows its readings."""
+    figure, axes = drawing.panels(1, 2)
+    data = measured_fields(scored)
+    top = drawing.ceiling([data["density"]])
+    thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))
+    faint = min(1.0, max(0.15, 1500 / data["density"].size))
+    dots: dict[str, Any] = {"markersize": 2.5, "markeredgewidth": 0, "rasterized": True}
+    for panel, quantity in zip(axes[0], ("flow", "speed"), strict=True):
+        points = [data[name].ravel()[thinned] for name in ("density", quantity)]
+        panel.plot(*points, "o", color="0.35", alpha=faint, **dots)
+        panel.plot([], [], ".", color="0.35", label="measured, at all times")
+        for k, model in enumerate(models):
+            style: dict[str, Any] = {"color": drawing.colour(k), "label": plain(model.name)}
+            if isinstance(LAWS[model.case.macro[0].model], ScalarLaw):
+                curve = _uniform_traffic(model.case, top)
+                dashes = drawing.DASHES[k % len(drawing.DASHES)]
+                panel.plot(curve["density"], curve[quantity], dashes, zorder=3, **style)
+            else:
+                points = [model.readings[name].ravel()[thinned] for name in ("density", quantity)]
+                panel.plot(*points, "o", alpha=faint, color=style["color"], **dots)
+                panel.plot([], [], ".", **style)
+        panel.set(xlim=(0, top), xlabel=_label(scored, drawing.LABELS["density"], "density"))
+        panel.set(ylim=(0, None), ylabel=_label(scored, drawing.LABELS[quantity], quantity))
+        panel.grid(alpha=0.25)
+    if any(model.case.speed_formula.uses("x", "t") for model in models):
+        figure.suptitle("V is that of the middle of the road at t = 0")
+    drawing.add_legend(figure)
+    return figure
+
+
+def _uniform_traffic(case: Case, top: float) -> Fields:
+    scales, middle = case.scales, 0.5 * (case.road.start + case.road.end)
+    rho = np.linspace(0, top, 501)[1:] / scales.density
+    g, pace = (formula.at(rho, middle, 0) for formula in case.scalar_formulas(case.macro[0]))
+    return {
+        "density": rho * scales.density,
+        "flow": g * pace * scales.flow,
+        "speed": g * pace / rho * scales.speed,
+    }
+
+
+def stations(models: Sequence[Fitted], scored: Case, target: str) -> Figure:
+    assert scored.measurements
+    figure, axes = drawing.panels(1, 1)
+    figure.set_figwidth(7)
+    panel, x, scorer = axes[0, 0], scored.measurements.x[1:-1], Scorer(scored)
+    for k, model in enumerate(models):
+        errors = scorer.by_station(model.readings, target)
+        panel.plot(x, errors, ".-", color=drawing.colour(k), label=plain(model.name))
+    errors = scorer.by_station(interpolated(scored), target)
+    panel.plot(x, errors, ".--", color="0.35", label=INTERPOLATION)
+    panel.set(xlabel=_label(scored, "x", "length"), ylim=(0, None))
+    panel.set_ylabel(_label(scored, f"held-out error in {target}", target))
+    panel.grid(alpha=0.25)
+    drawing.add_legend(figure)
+    return figure
+
+
+def profiles(model: Fitted) -> Figure:
+    """The score on the fitted times against each value."""
+    problem, seen = model.problem, model.findings.seen
+    figure, axes = drawing.panel_list(len(problem.bounds), sharey=True)
+    worst = max(found.score for found in seen.values() if not found.failure)
+    top = max(min(worst, HIGHEST_SHOWN * model.score), (1 + 2 * tolerance(model)) * model.score)
+    for panel, (key, bounds), scan in zip(
+        axes, problem.bounds.items(), model.findings.scans, strict=True
+    ):
+        for points, style, colour, label in (
+            (list(seen), ".", "0.6", "all candidates"),
+            (scan, ".-", drawing.colour(1), "others adjusted"),
+        ):
+            values = [problem.values(point)[key] for point in points]
+            panel.plot(values, [seen[p].score for p in points], style, color=colour, label=label)
+        panel.plot(model.values[key], model.score, "o", color=drawing.colour(0), label="fitted")
+        alike = model.score * (1 + tolerance(model))
+        panel.axhline(alike, color="0.3", linestyle=":", label="as good below this")
+        if bounds.is_log and bounds.high > 5 * bounds.low:
+            panel.set_xscale("log")
+            few_decades = bounds.high < 300 * bounds.low
+            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
+            panel.xaxis.set_major_formatter("{x:g}")
+            panel.xaxis.set_minor_formatter("")
+        panel.set(xlabel=plain(key), xlim=bounds)
+        panel.set_ylabel(_label(model.case, problem.loss.name, problem.target))
+        panel.grid(alpha=0.25)
+    room = 0.05 * (top - model.score) or 1e-9
+    axes[0].set_ylim(model.score - room, top + room)
+    figure.suptitle(f"{plain(model.name)}: {problem.target} on the fitted times")
+    drawing.add_legend(figure)
+    return figure

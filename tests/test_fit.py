@@ -1,0 +1,231 @@
+"""Fits find known values, never see the held-out times, and say what is wrong with them."""
+
+import csv
+import re
+import signal
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+import tomli_w
+from fan import FREE, JAM, T, fan, fan_fit, write_table
+from numpy.testing import assert_allclose
+
+from mpi_traffic import InputError, StoppedEarly, fit, load_case, simulate
+from mpi_traffic.analysis.scores import INTERPOLATION
+from mpi_traffic.case.document import BUNDLED
+from mpi_traffic.compiled import binding
+from mpi_traffic.studies.fit import candidates, pool, report, synthetic
+from mpi_traffic.studies.fit.plan import plan_fit
+
+
+@pytest.fixture(autouse=True)
+def table(in_empty_directory):
+    write_table(*fan(FREE, JAM, noise=0.01))
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """They take longer than a small fit."""
+    monkeypatch.setattr(report, "pictures", mock.Mock())
+    monkeypatch.setattr(report, "_picture", lambda *_: "")
+
+
+@pytest.fixture
+def attempts(monkeypatch):
+    spy = mock.Mock(wraps=candidates.attempt)
+    monkeypatch.setattr(pool, "attempt", spy)
+    return spy
+
+
+def said(settings):
+    return "\n".join(fit(fan_fit(settings)).verdicts["lwr"])
+
+
+def test_the_example_gives_back_the_values_that_made_it(monkeypatch):
+    quick = {"macro.dx": 50, "fit.population": 5, "fit.generations": 0}
+    found = fit(load_case("detectors", quick))
+    for key, most in {"parameters.free": 0.02, "parameters.jam": 0.02, "kernel.eta": 0.1}.items():
+        assert found.values["nonlocal-speed"][key] == pytest.approx(synthetic.TRUTH[key], rel=most)
+    assert list(found.values["lwr"]) == ["parameters.free", "parameters.jam"]
+    outcomes = [line.partition(" in speed")[0] for line in found.verdicts["nonlocal-speed"]]
+    assert outcomes == [f"beats {INTERPOLATION}", "beats lwr"]
+    pictures = re.findall(r"\]\((.*)\)", found.report)
+    assert len(pictures) == 5 and all((found.folder / name).stat().st_size for name in pictures)
+
+    rows = list(csv.reader((found.folder / "scores.csv").read_text().splitlines()))
+    assert rows[0][1] == "held-out speed error (km/h)"
+    written = {row[0]: float(row[1]) for row in rows[1:]}
+    assert written == {name: scores["speed"] for name, scores in found.scores.items()}
+    cases = {name: path.resolve() for name, path in found.cases.items()}
+    monkeypatch.chdir(found.folder / "candidates")
+    for name, path in cases.items():
+        scored = simulate(path)[f"macro/{name}/measured"]
+        assert {q: float(scored[f"error_{q}"]) for q in found.scores[name]} == found.scores[name]
+
+
+def test_the_example_is_what_the_product_generates_and_says_so():
+    synthetic.write_table(Path("again.csv"))
+    again, shipped = (load_case("detectors", s) for s in ({"measured.file": "again.csv"}, {}))
+    assert_allclose(again.measurements.density, shipped.measurements.density, atol=0.5)
+    assert (BUNDLED / "synthetic-detectors.csv").read_text().startswith("# Synthetic")
+
+
+def test_held_out_measurements_change_no_fitted_value(no_pictures):
+    case = fan_fit({"fit.target": "flow"})
+    first, fields = fit(case, output="first"), fan(FREE, JAM, noise=0.01)
+    assert list(first.values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.05)
+    fields[:, T >= 1, 1:-1] *= 1.3
+    fields[:, 10, 2] = np.nan
+    write_table(*fields)
+    second = fit(case, output="second")
+    assert second.values == first.values
+    assert second.scores["lwr"]["flow"] > 5 * first.scores["lwr"]["flow"]
+
+
+def test_the_absolute_loss_shrugs_off_a_faulty_detector(no_pictures):
+    density, speed = fan(FREE, JAM)
+    speed[3:7, 2] = 0.05
+    write_table(density, speed)
+    found = fit(fan_fit({"fit.loss": "absolute"}))
+    assert list(found.values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.02)
+
+
+def test_nothing_is_compiled_between_candidates():
+    for problem in plan_fit("detectors", {"macro.dx": 50, "fit.until": 30}, None).problems:
+        candidates.attempt(problem, problem.start, lambda: None)
+        loops = set(binding._loaded)
+        for point in [*np.random.default_rng(0).random((4, 3)), np.zeros(3), np.ones(3)]:
+            found = candidates.attempt(problem, point[: len(problem.bounds)], lambda: None)
+            assert not found.failure and set(binding._loaded) == loops
+
+
+def test_a_stopped_fit_goes_on_to_the_same_report(no_pictures, attempts, command):
+    Path("fan.toml").write_text(tomli_w.dumps(fan_fit()))
+    printed = command("fit", "fan.toml", "--output", "whole")
+    assert all(f"lwr: {stage}" in printed for stage in ("exploring", "refining", "scanning"))
+    needed = attempts.call_count
+    attempts.reset_mock()
+
+    def signal_now_and_then(*_):
+        if attempts.call_count in (3, 12, 17):
+            signal.raise_signal(signal.SIGUSR1)
+        return mock.DEFAULT
+
+    attempts.side_effect = signal_now_and_then
+    for _ in range(3):
+        assert "stopped on SIGUSR1" in command("fit", "fan.toml", status=75)
+    assert "resuming with" in command("fit", "fan.toml")
+    assert attempts.call_count <= needed + 3 * 3  # A stop may cost one set of slopes.
+    for name in ("report.md", "scores.csv", "lwr.toml"):
+        assert Path("results/fan-fit", name).read_text() == Path("whole", name).read_text()
+    attempts.reset_mock()
+    assert command("fit", "fan.toml", "--quiet") == "" and not attempts.called
+
+
+def test_candidates_of_another_fit_or_from_a_damaged_file_are_not_used():
+    def journal(settings=None):
+        return pool.Journal(Path(), plan_fit(fan_fit(settings), {}, None).problems[0])
+
+    first = journal()
+    first.attempts[0.5, 0.5] = candidates.Attempt(np.inf, "invalid")
+    first.save()
+    assert journal({"fit.generations": 9}).attempts == first.attempts
+    for key, value in {"until": 0.5, "loss": "absolute", "parameters.jam": [1, 4]}.items():
+        assert not journal({f"fit.{key}": value}).attempts
+    (path,) = Path("candidates").iterdir()
+    path.write_text(path.read_text()[:-3])
+    assert not journal().attempts
+    first.save()
+    write_table(*fan(0.7, JAM))
+    assert not journal().attempts
+
+
+def test_the_wall_time_stops_a_fit():
+    with pytest.raises(StoppedEarly, match=r"checkpoint\.wall_time"):
+        fit(fan_fit({"checkpoint.wall_time": 1e-9}))
+
+
+def test_invalid_candidates_fail_alone_and_are_counted(no_pictures):
+    found = fit(fan_fit({"fit.parameters.free": [0.6, 3]}))
+    assert found.values["lwr"]["parameters.free"] == pytest.approx(FREE, rel=0.05)
+    assert re.search(r"\d+ of \d+ candidates failed.*model\.speed", found.verdicts["lwr"][-1])
+
+
+def test_a_candidate_whose_steps_would_never_end_fails():
+    wall = {"model.speed": "free/(1 + (rho/0.6)^1e5) + 0*jam"}
+    (problem,) = plan_fit(fan_fit(wall), {}, None).problems
+    assert "faster than" in candidates.attempt(problem, problem.start, lambda: None).failure
+
+
+def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
+    def diverging(case, look, predict=candidates.predict):
+        scale = np.nan if case.parameters["free"] > 0.85 else 1
+        return {name: scale * field for name, field in predict(case, look).items()}
+
+    monkeypatch.setattr(candidates, "predict", diverging)
+    assert "The first: its speed does not stay finite" in said({})
+    with pytest.raises(InputError, match="candidates of lwr failed; change the bounds"):
+        said({"fit.parameters.free": [0.9, 1]})
+
+
+def test_the_report_tells_of_a_loss_and_of_a_bound(no_pictures):
+    verdicts = said({"fit.parameters.free": [0.5, 0.6]})
+    assert f"LOSES to {INTERPOLATION}" in verdicts
+    assert "parameters.free = 0.6 sits on its upper bound" in verdicts
+
+
+def test_values_of_which_only_the_product_matters_are_not_determined(no_pictures):
+    bounds = {"fit.parameters.a": [0.8, 2], "fit.parameters.jam": [0.8, 2]}
+    verdicts = said({"model.speed": "free*(1 - rho/(a*jam))", **bounds})
+    assert sorted(re.findall(r"(\w+) is not determined", verdicts)) == ["a", "jam"]
+
+
+def test_a_non_local_model_is_held_against_lwr_under_names_that_stay_text(no_pictures):
+    names = ["=1+1 | <b>[a](http://b)", "../*local*"]
+    models = [{"model": "nonlocal-speed", "name": names[0]}, {"model": "lwr", "name": names[1]}]
+    found = fit(fan_fit({"macro": models, "macro.dx": 0.1, "kernel.eta": 0.9}))
+    assert found.verdicts[names[0]][1].startswith(f"LOSES to {names[1]} in speed")
+    rows = list(csv.reader((found.folder / "scores.csv").read_text().splitlines()))
+    assert [row[0] for row in rows[1:3]] == [f"'{names[0]}", names[1]]
+    assert r"| =1+1 \| \<b\>\[a\](http\://b) |" in found.report and "<b>" not in found.report
+    assert r"../\*local\*" in found.report
+    for name, path in found.cases.items():
+        assert path.parent == found.folder and load_case(path).macro[0].name == name
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"fit.parameters.jam": [3, 1]}, r"wrong order; write \[1, 3\]"),
+        ({"fit.parameters.jam": [2, 2]}, "leaves no room"),
+        ({"fit.parameters.jam": 2}, "not a pair of bounds"),
+        ({"fit.kernel.eta": [0.1, 0.5]}, r"fit.kernel.eta.*not used by lwr; remove it"),
+        ({"fit.parameters.idle": [1, 2]}, r"fit.parameters.idle.*not used by lwr"),
+        ({"fit.macro.pressure": [1, 2]}, r"fit.macro.pressure.*not used by lwr"),
+        ({"fit.kernel.etta": [0.1, 0.5]}, r"kernel.etta.*eta"),
+        ({"fit.macro.dx": [0.1, 0.5]}, "cannot be fitted"),
+        ({"fit.eta": [0.1, 0.5]}, "not a dotted key"),
+        ({"fit.until": 2.5}, r"fit.until = 2.5.*outside the span.*above 0.1 and below 2"),
+        ({"fit.until": -1}, "outside the span"),
+        ({"fit.target": "headway"}, r"fit.target.*speed"),
+        ({"fit.parameters.jam": [0.01, 0.05]}, "invalid at all values tried.*jam density"),
+        ({"fit": None}, "no key to fit"),
+        ({"measured": None}, r"measured.file.*a fit needs it"),
+        ({"macro": []}, r"the case has 0"),
+    ],
+)
+def test_a_bad_fit_is_refused_before_anything_is_written(command, settings, message):
+    Path("fan.toml").write_text(tomli_w.dumps(fan_fit(settings)))
+    assert re.search(message, command("fit", "fan.toml", status=2))
+    assert not Path("results").exists()
+
+
+def test_a_fit_with_nothing_to_score_or_that_would_replace_its_case_is_refused(command):
+    Path("lwr.toml").write_text(tomli_w.dumps(fan_fit()))
+    assert "would replace lwr.toml" in command("fit", "lwr.toml", "--output", ".", status=2)
+    fields = fan(FREE, JAM)
+    fields[:, T >= 1, 1:-1] = np.nan
+    write_table(*fields)
+    assert "no speed at an inner station after it" in command("fit", "lwr.toml", status=2)
