@@ -5,8 +5,10 @@ A loop is written once and calls `physics.kernel(...)`, `physics.interact(...)` 
 vectorises them as if they had been typed in place.
 """
 
+import contextlib
+import gc
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -15,7 +17,7 @@ import numpy as np
 
 from mpi_traffic.compiled import cache, numbers, physics
 from mpi_traffic.compiled.formulas import function_from, source_of
-from mpi_traffic.compiled.jit import OPTIONS, inline
+from mpi_traffic.compiled.jit import OPTIONS, like
 from mpi_traffic.formulas.formula import Formula
 
 
@@ -41,21 +43,20 @@ class _Binding:
             name: source_of(parts[name], table) if isinstance(parts[name], Formula) else parts[name]
             for name in sorted(parts.keys() & _names_within_reach(function, parts))
         }
-        self.numbers = np.array(table)
+        self.numbers = np.array(table).tobytes()
+        self.reads_numbers = any("number(" in str(part) for part in self._parts.values())
         # Code from outside the package can change unseen, so it is never cached on disk.
         self.cacheable = all(_is_ours(part) for part in self._parts.values())
         self.identity = repr([(name, _describe(part)) for name, part in self._parts.items()])
 
     def bind(self, function: Callable[..., Any], tag: str) -> FunctionType:
         """A copy of `function` in which `physics` means these parts."""
-        namespace = ModuleType("physics")
+        copier = _Copier(tag)
         for name, part in self._parts.items():
             if isinstance(part, str):
                 part = function_from(part)
-            if callable(part):
-                part = inline(_copy(part, namespace, tag))
-            setattr(namespace, name, part)
-        return _copy(function, namespace, tag)
+            setattr(copier.physics, name, copier.piece(part) if callable(part) else part)
+        return copier.copy(function)
 
 
 def _plain(function: Any) -> Any:
@@ -96,41 +97,79 @@ def _names_within_reach(function: Callable[..., Any], parts: Mapping[str, Any]) 
     return names
 
 
-def _copy(function: Callable[..., Any], namespace: ModuleType, tag: str) -> FunctionType:
-    source = _plain(function)
-    names = dict(source.__globals__)
-    if names.get("physics") is physics:
-        names["physics"] = namespace
-    for name, helper in _helpers(function).items():
-        names[name] = inline(_copy(helper, namespace, tag))
-    copy = FunctionType(
-        source.__code__, names, source.__name__, source.__defaults__, source.__closure__
-    )
-    # Numba names cache files and machine symbols after this, and they must not collide.
-    copy.__qualname__ = f"{source.__qualname__}_{tag}"
-    return copy
+class _Copier:
+    """Copies functions, with all that they call, so that they see its own `physics`."""
+
+    def __init__(self, tag: str) -> None:
+        self.physics, self._tag = ModuleType("physics"), tag
+        self._pieces: dict[Any, Any] = {}
+
+    def piece(self, function: Callable[..., Any]) -> Any:
+        """A copy for compiled code to call. All callers share it, so it is compiled once."""
+        if function not in self._pieces:
+            self._pieces[function] = like(function, self.copy(function))
+        return self._pieces[function]
+
+    def copy(self, function: Callable[..., Any]) -> FunctionType:
+        source = _plain(function)
+        names = dict(source.__globals__)
+        if names.get("physics") is physics:
+            names["physics"] = self.physics
+        names |= {name: self.piece(helper) for name, helper in _helpers(function).items()}
+        copy = FunctionType(
+            source.__code__, names, source.__name__, source.__defaults__, source.__closure__
+        )
+        # Numba names cache files and machine symbols after this, and they must not collide.
+        copy.__qualname__ = f"{source.__qualname__}_{self._tag}"
+        return copy
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them takes a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 _loaded: dict[str, Any] = {}
 
 
 class Compiled:
-    """A loop that Python calls. The first call compiles it, or loads it from the cache."""
+    """A loop that Python calls. The first call compiles it, or loads it from the cache.
 
-    def __init__(self, function: Callable[..., Any], parts: Physics | None = None) -> None:
-        self._function = function
+    `same_types` promises that every call has the types of the first. Working them out anew takes
+    longer than the rest of a short call.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], parts: Physics | None = None, same_types: bool = False
+    ) -> None:
+        self._function, self._same_types = function, same_types
         self._physics = parts or Physics()
         self._binding = _Binding(function, self._physics.parts)
-        self._table = numbers.TABLE[: len(self._binding.numbers)]
         self.dispatcher: Any = None
+        self._call = self._first_call
 
     def __call__(self, *arguments: Any) -> Any:
-        if self.dispatcher is None:
-            self.dispatcher = self._load(tuple(numba.typeof(value) for value in arguments))
+        if not self._binding.reads_numbers:
+            return self._call(*arguments)
         with numbers.LOCK:
-            self._table[:] = self._binding.numbers
-            self._table[numbers.TIME] = self._physics.time
-            return self.dispatcher(*arguments)
+            numbers.BYTES[: len(self._binding.numbers)] = self._binding.numbers
+            numbers.SLOTS[numbers.TIME] = self._physics.time
+            return self._call(*arguments)
+
+    def _first_call(self, *arguments: Any) -> Any:
+        signature = tuple(numba.typeof(value) for value in arguments)
+        with _without_garbage_collection():
+            self.dispatcher = self._load(signature)
+            entry_point = self.dispatcher.compile(signature)
+        self._call = entry_point if self._same_types else self.dispatcher
+        return self._call(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Any:
         identity = f"{_describe(self._function)} {signature} {self._binding.identity}"

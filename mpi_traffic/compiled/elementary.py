@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mpi_traffic.compiled.intrinsics import bits_of, float_from, fused
+from mpi_traffic.compiled.intrinsics import bits_of, choose, float_from, fused
 from mpi_traffic.compiled.jit import inline
 
 # Constants split in two, so that a whole multiple of the first part is exact.
@@ -38,7 +38,8 @@ def _polynomial(series: tuple[float, ...], x: float) -> float:
 @inline
 def _exp_parts(x: float) -> tuple[float, float]:
     """(2^n, e^r - 1) with x = n ln 2 + r."""
-    x = -708.0 if x < -708.0 else 709.0 if x > 709.0 else x
+    x = choose(x < -708.0, -708.0, x)
+    x = choose(x > 709.0, 709.0, x)
     shifted = fused(x, 1 / math.log(2), ROUNDER)
     n = shifted - ROUNDER
     r = fused(-n, LN2[1], fused(-n, LN2[0], x))
@@ -48,7 +49,7 @@ def _exp_parts(x: float) -> tuple[float, float]:
 @inline
 def exp(x: float) -> float:
     scale, rest = _exp_parts(x)
-    return 0.0 if x < -708.0 else np.inf if x > 709.0 else fused(scale, rest, scale)
+    return choose(x < -708.0, 0.0, choose(x > 709.0, np.inf, fused(scale, rest, scale)))
 
 
 @inline
@@ -65,15 +66,15 @@ def log(x: float) -> float:
     m = float_from(bits_of(x) - (n << 52))
     z = (m - 1.0) / (m + 1.0)
     value = fused(np.float64(np.int32(n)), math.log(2), 2.0 * z * _polynomial(ATANH_SERIES, z * z))
-    return value if 0.0 < x < np.inf else -np.inf if x == 0.0 else x if x > 0.0 else np.nan
+    return choose(x > 0.0, choose(x < np.inf, value, x), choose(x == 0.0, -np.inf, np.nan))
 
 
 @inline
 def power(base: float, exponent: float) -> float:
-    size = 1.0 if exponent == 0.0 else exp(exponent * log(abs(base)))
+    size = choose(exponent == 0.0, 1.0, exp(exponent * log(abs(base))))
     even = np.floor(0.5 * exponent) == 0.5 * exponent
     whole = np.floor(exponent) == exponent
-    return size if base >= 0.0 or even else -size if whole else np.nan
+    return size * choose(base >= 0.0, 1.0, choose(even, 1.0, choose(whole, -1.0, np.nan)))
 
 
 @inline
@@ -83,7 +84,7 @@ def _sine_after(x: float, half_turns: float) -> float:
     n = shifted - ROUNDER - half_turns
     r = fused(-n, PI[1], fused(-n, PI[0], x))
     value = r * _polynomial(SIN_SERIES, r * r)
-    return -value if bits_of(shifted) & 1 else value
+    return choose(bits_of(shifted) & 1 == 1, -value, value)
 
 
 @inline
@@ -118,11 +119,17 @@ def remainder(x: float, period: float) -> float:
 
 @inline
 def where(condition: float, if_true: float, if_false: float) -> float:
-    return if_true if condition != 0.0 else if_false
+    return choose(condition != 0.0, if_true, if_false)
 
 
 @inline
 def unit_range(x: float) -> float:
     """x clipped to [0, 1]. Not-a-number gives 0."""
-    positive = x if x > 0.0 else 0.0
-    return positive if positive < 1.0 else 1.0
+    positive = choose(x > 0.0, x, 0.0)
+    return choose(positive < 1.0, positive, 1.0)
+
+
+@inline
+def is_below(x: float, limit: float) -> bool:
+    """0 <= x < limit in one comparison: as whole numbers, the bits of negative x are larger."""
+    return bool(np.uint64(bits_of(x)) < np.uint64(bits_of(limit)))

@@ -64,6 +64,8 @@ def _source(node: Node, table: list[float]) -> str:
         name = "power"
     if name in ("<", "<=", ">", ">="):
         return f"float({parts[0]} {name} {parts[1]})"
+    if name == "/" and operands[1] == "eta":  # A loop then divides once, not at every meeting.
+        return f"({parts[0]} * (1.0 / eta))"
     if name in ("+", "-", "*", "/"):
         return f"({parts[0]} {name} {parts[1]})"
     return f"{'remainder' if name == '%' else name}({', '.join(parts)})"

@@ -74,12 +74,36 @@ def top_bits(_: Any, array: Any, start: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
-    """The place of the lowest set bit."""
+    """The place of the lowest set bit; WORD if there is none."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], cgutils.false_bit)
 
     return types.int64(types.uint64), generate
+
+
+@intrinsic
+def set_bits(_: Any, word: Any) -> Any:
+    """How many bits are set."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.ctpop(values[0])
+
+    return types.int64(types.uint64), generate
+
+
+@intrinsic
+def tail(_: Any, array: Any, start: Any) -> Any:
+    """array[start:] for start >= 0, without the many tests that a slice compiles to."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(array)(context, builder, values[0])
+        view.data = builder.gep(view.data, [values[1]])
+        view.nitems = builder.sub(view.nitems, values[1])
+        view.shape = cgutils.pack_array(builder, [view.nitems])
+        return view._getvalue()
+
+    return array(array, types.int64), generate
 
 
 @intrinsic
@@ -115,12 +139,24 @@ def fused(_: Any, factor: Any, other: Any, addend: Any) -> Any:
 
 
 @intrinsic
-def touch(_: Any, array: Any, index: Any) -> Any:
-    """Read array[index] into the cache. Unlike a prefetch, the processor may not drop this."""
+def choose(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """One of two floats. LLVM may turn `a if c else b` into jumps, and then not vectorise it."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(*values)
+
+    return types.float64(types.boolean, types.float64, types.float64), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for array[index] to be brought into the second cache. Any index is harmless."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        # An atomic load is one that LLVM does not remove for being unused.
         address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
-        builder.load_atomic(address, "monotonic", align=1)
+        to_read, second_cache, data = map(cgutils.int32_t, (0, 2, 1))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, second_cache, data])
 
     return types.none(array, types.int64), generate

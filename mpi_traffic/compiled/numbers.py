@@ -16,6 +16,9 @@ from numba.extending import intrinsic
 SYMBOL = "mpi_traffic_numbers"
 TIME = 0  # the slot of t
 TABLE = np.zeros(2**15)
+# The same memory, quicker to write from Python.
+SLOTS: Any = TABLE.data
+BYTES = SLOTS.cast("B")
 # Held from filling the table until the call returns.
 LOCK = threading.Lock()
 binding.add_symbol(SYMBOL, TABLE.ctypes.data)

@@ -28,8 +28,8 @@ kinetic: bool
 """A cell of partners counts by the vehicles that it holds."""
 reads_gap: bool
 """`interact` depends on the gap or the density, and not on the two states alone."""
-costly: bool
-"""`interact` is worth working out only for the meetings that are accepted."""
+meet_and_move: Callable[..., None]
+"""The loop of particles/meeting.py that suits the cost of `interact`."""
 
 # Of the road and of ARZ
 

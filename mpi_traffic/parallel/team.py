@@ -77,16 +77,17 @@ class Team:
         self, sends: Sequence[tuple[int, NDArray]], receives: Sequence[tuple[int, NDArray]]
     ) -> None:
         """Send and fill contiguous (rank, array) pairs. Those of one rank match in order."""
-        requests = []
-        to_self = (array for rank, array in sends if rank == self.rank)
+        requests, to_self = [], []
+        for rank, array in sends:
+            if rank == self.rank:
+                to_self.append(array)
+            else:
+                requests.append(self._send(array, rank, EXCHANGE_TAG))
         for rank, array in receives:
             if rank == self.rank:
-                array[...] = next(to_self)
+                array[...] = to_self.pop(0)
             else:
                 requests.append(self.comm.Irecv(array, rank, EXCHANGE_TAG))
-        for rank, array in sends:
-            if rank != self.rank:
-                requests.append(self._send(array, rank, EXCHANGE_TAG))
         if requests:
             _poll(self._mpi.Request.Testall, requests)
 
@@ -126,6 +127,9 @@ class Team:
         if self.size > 1:
             self._finish(self.comm.Iallreduce(self._mpi.IN_PLACE, array, self._mpi.MAX))
         return array
+
+    def largest(self, number: int) -> int:
+        return self.max(np.array([number])).item() if self.size > 1 else number
 
     def table(self, numbers: Sequence[int]) -> NDArray:
         """Every rank's whole numbers, one row per rank."""

@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals, Words
 from mpi_traffic.compiled import random
-from mpi_traffic.compiled.intrinsics import WORD, lowest_bit, top_bits
+from mpi_traffic.compiled.intrinsics import WORD, lowest_bit, set_bits, top_bits
 from mpi_traffic.compiled.jit import inline, jit
 from mpi_traffic.particles.fleet import CELL
+from mpi_traffic.particles.purpose import Purpose
 
 TRAVELLER = np.dtype([("state", np.float64), ("offset", np.uint32)])
 ONE = np.uint64(1)
+# Slots are listed so many at a time, needed or not, as the processor cannot guess how many are.
+GROUP = 8
 
 
 class Crossing(NamedTuple):
@@ -23,13 +26,14 @@ class Crossing(NamedTuple):
 
     holes: Words  # the slots they leave, ascending
     first_holes: Words  # those of a rank's first cell, which waits for its neighbour's leavers
-    travellers: NDArray  # two rows, used in turn: one cell's leavers are the next one's arrivals
+    # One cell's leavers are the next one's arrivals, so these two swap roles at every cell.
+    last_leavers: NDArray
+    other_leavers: NDArray
 
     @classmethod
     def empty(cls, capacity: int) -> "Crossing":
         # Untouched pages cost no memory, so room for a whole cell is free until it is needed.
-        holes, first_holes = np.empty((2, capacity), np.uint32)
-        return cls(holes, first_holes, np.empty((2, capacity), TRAVELLER))
+        return cls(*np.empty((2, capacity + GROUP), np.uint32), *np.empty((2, capacity), TRAVELLER))
 
 
 @inline
@@ -39,42 +43,55 @@ def find_marked(words: Words, first: int, stop: int, slots: Words, found: int) -
         marked = top_bits(words, base)
         if stop - base < WORD:
             marked &= (ONE << np.uint64(stop - base)) - ONE
-        while marked:
-            slots[np.uint64(found)] = base + lowest_bit(marked)
-            found += 1
-            marked &= marked - ONE
+        listed, found = found, found + set_bits(marked)
+        while listed < found:
+            for k in range(GROUP):
+                slots[np.uint64(listed + k)] = base + lowest_bit(marked)
+                marked &= marked - ONE
+            listed += GROUP
     return found
 
 
 @inline
-def pack_leavers(offset: Words, state: Reals, holes: Words, travellers: NDArray) -> None:
-    for k in range(len(holes)):
-        travellers[k]["offset"] = offset[holes[k]] - CELL
-        travellers[k]["state"] = state[holes[k]]
+def pack_leavers(offset: Words, state: Reals, holes: Words, leaving: int, leavers: NDArray) -> None:
+    for k in range(leaving):
+        hole, leaver = holes[k], leavers[k]
+        leaver["offset"], leaver["state"] = offset[hole] - CELL, state[hole]
 
 
 @jit
 def settle(
-    key: np.uint64, offset: Words, state: Reals, count: int, holes: Words, arrivals: NDArray
+    cell_key: np.uint64,
+    offset: Words,
+    state: Reals,
+    count: int,
+    holes: Words,
+    leaving: int,
+    arrivals: NDArray,
+    arriving: int,
 ) -> int:
-    """Close the holes of a cell and take in its arrivals. Returns its new count."""
-    placed = credit = 0
-    for k in range(len(holes) - 1, -1, -1):
-        # With too few arrivals, spread them evenly and fill the other holes from the end.
-        credit += len(arrivals)
-        if credit >= len(holes):
-            credit -= len(holes)
-            offset[holes[k]] = arrivals[placed]["offset"]
-            state[holes[k]] = arrivals[placed]["state"]
-            placed += 1
+    """Close the holes of a cell and take in its arrivals. Returns its new count.
+
+    `arrivals` must have room for `leaving` too.
+    """
+    key = random.bits(cell_key, Purpose.SHUFFLE.value)
+    new_count = count - leaving + arriving
+    for slot in range(count - 1, new_count - 1, -1):
+        # A cell that shrinks gives up its last slots. Who is in them is shuffled into the arrivals.
+        if offset[slot] >= CELL:
+            leaving -= 1
         else:
-            count -= 1
-            offset[holes[k]] = offset[count]
-            state[holes[k]] = state[count]
-    for k in range(placed, len(arrivals)):
-        # With too many, shuffle the rest in.
-        slot = random.below(random.bits(key, k), count + 1)
-        offset[count], state[count] = offset[slot], state[slot]
-        offset[slot], state[slot] = arrivals[k]["offset"], arrivals[k]["state"]
-        count += 1
-    return count
+            at = random.below(random.bits(key, slot), arriving + 1)
+            arrivals[arriving] = arrivals[at]
+            arrivals[at]["offset"], arrivals[at]["state"] = offset[slot], state[slot]
+            arriving += 1
+    for k in range(leaving):
+        hole, arrival = holes[k], arrivals[k]
+        offset[hole], state[hole] = arrival["offset"], arrival["state"]
+    for slot in range(count, new_count):
+        # A cell that grows shuffles in those who found no hole.
+        arrival = arrivals[leaving + slot - count]
+        at = random.below(random.bits(key, slot), slot + 1)
+        offset[slot], state[slot] = offset[at], state[at]
+        offset[at], state[at] = arrival["offset"], arrival["state"]
+    return new_count

@@ -19,8 +19,9 @@ from mpi_traffic.compiled.intrinsics import WORD, shift
 # A position is a cell and an offset in it, counted in 1/CELL of its width. The top bit of
 # an offset is free to say that the vehicle has moved into the next cell.
 CELL = 2**31
-# Vector loads may read this far past the last vehicle.
+# Vector loops may read this far past the last vehicle, so even unused slots hold valid states.
 OVERREAD = WORD
+LEAST_SPARE = 2**14
 
 
 class Vehicles(NamedTuple):
@@ -41,26 +42,18 @@ class Fleet:
 
     def __init__(self, first_cell: int, counts: Integers, halo_cells: int) -> None:
         self.halo_cells = halo_cells
-        self._shift = Compiled(_shift_vehicles)
+        self._shift = Compiled(_shift_vehicles, same_types=True)
         self._index(first_cell, counts, start=0)
         size = self._comfortable_size(0)
-        self.offset = np.empty(size, np.uint32)
-        self.state = np.empty(size)
+        self.offset, self.state = np.zeros(size, np.uint32), np.zeros(size)
+        self.vehicles = Vehicles(self.offset, self.state, self.edges)
 
     def _index(self, first_cell: int, counts: Integers, start: int) -> None:
         self.first_cell = first_cell
-        self.cells = len(counts)
+        self.cells, self.counts = len(counts), counts.copy()
         self.largest = int(counts.max(initial=0))
         self.edges = np.full(self.cells + self.halo_cells + 1, start + counts.sum())
         self.edges[: self.cells] = start + np.cumsum(counts) - counts
-
-    @property
-    def vehicles(self) -> Vehicles:
-        return Vehicles(self.offset, self.state, self.edges)
-
-    @property
-    def counts(self) -> Integers:
-        return np.diff(self.edges[: self.cells + 1])
 
     @property
     def count(self) -> int:
@@ -68,7 +61,7 @@ class Fleet:
 
     def span(self, first: int, stop: int) -> slice:
         """Where the local cells first..stop-1 lie in `offset` and `state`."""
-        return slice(self.edges[first], self.edges[stop])
+        return slice(self.edges.item(first), self.edges.item(stop))
 
     def make_room(self, before: int, after: int) -> None:
         """Make sure of free slots on both sides of the own cells. May discard the halo."""
@@ -87,11 +80,12 @@ class Fleet:
         else:
             self.state = _rehoused(self.state, comfortable, to, start, count)
             self.offset = _rehoused(self.offset, comfortable, to, start, count)
+            self.vehicles = Vehicles(self.offset, self.state, self.edges)
         self.edges += to - start
 
     def _comfortable_size(self, room: int) -> int:
         """Enough for several sweeps between moves, yet never much above twice the vehicles."""
-        spare = max(self.count // 4, min(8 * self.largest, self.count))
+        spare = max(self.count // 4, min(8 * self.largest, self.count), LEAST_SPARE)
         return self.count + room + spare + OVERREAD
 
     def change_cells(self, first_cell: int, counts: Integers) -> None:
@@ -108,9 +102,10 @@ class Fleet:
         self._index(keep_first, kept, start)
         self.make_room(gained_before, int(counts[keep_stop - first_cell :].sum()))
         self._index(first_cell, counts, int(self.edges[0]) - gained_before)
+        self.vehicles = Vehicles(self.offset, self.state, self.edges)
 
 
 def _rehoused(array: NDArray, size: int, to: int, start: int, count: int) -> NDArray:
-    larger = np.empty(size, array.dtype)
+    larger = np.zeros(size, array.dtype)
     larger[to : to + count] = array[start : start + count]
     return larger

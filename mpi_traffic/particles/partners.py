@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpi_traffic.arrays import Reals, Words
+from mpi_traffic.arrays import Integers, Reals, Words
 from mpi_traffic.compiled import physics, random
-from mpi_traffic.compiled.intrinsics import RUN, copy_run, fill_run
+from mpi_traffic.compiled.intrinsics import RUN, copy_run, fill_run, prefetch
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.fleet import CELL, Vehicles
 
@@ -18,6 +18,8 @@ from mpi_traffic.particles.fleet import CELL, Vehicles
 BLOCK = 512
 # Fewer runs would each cover enough of their cell to change the noise of the draw.
 FEWEST_RUNS = 16
+# Shorter runs cost more than a draw for each follower.
+SHORTEST_RUN = 4
 
 
 class Partners(NamedTuple):
@@ -28,31 +30,32 @@ class Partners(NamedTuple):
     offset: Words
     state: Reals
     luck: Words  # 32 random bits
-    packed: Reals  # work space for the accepted meetings alone
 
     @classmethod
     def empty(cls) -> "Partners":
-        ahead, others, offset, luck = np.zeros((4, BLOCK), np.uint32)
-        return cls(ahead, others, offset, np.zeros(BLOCK), luck, np.zeros((4, BLOCK)))
+        ahead, others, offset, luck = np.zeros((4, BLOCK + 2 * RUN), np.uint32)
+        return cls(ahead, others, offset, np.zeros(BLOCK + 2 * RUN), luck)
+
+
+class Window(NamedTuple):
+    """The cells that partners come from, starting with the followers' own."""
+
+    cells: int
+    edges: Integers
+    speeds: Reals  # V in each, if the rule meets that
 
 
 @inline
 def draw(
-    key: np.uint64,
-    vehicles: Vehicles,
-    cell: int,
-    window: int,
-    first: int,
-    size: int,
-    cell_speeds: Reals,
-    drawn: Partners,
+    key: np.uint64, vehicles: Vehicles, window: Window, first: int, size: int, drawn: Partners
 ) -> None:
     """Partners for the followers in slots first..first+size-1 of a cell."""
-    runs = (vehicles.edges[cell + 1] - vehicles.edges[cell]) // RUN
-    if runs >= max(FEWEST_RUNS, window):
-        _draw_runs(key, vehicles, cell, window, first, size, cell_speeds, drawn)
+    fewest_runs = FEWEST_RUNS if window.cells < FEWEST_RUNS else window.cells
+    length = int(np.uint32(window.edges[1] - window.edges[0]) // np.uint32(fewest_runs))
+    if length >= SHORTEST_RUN:
+        _draw_runs(key, vehicles, window, first, size, RUN if length > RUN else length, drawn)
     else:
-        _draw_each(key, vehicles, cell, window, first, size, cell_speeds, drawn)
+        _draw_each(key, vehicles, window, first, size, drawn)
 
 
 @inline
@@ -60,82 +63,101 @@ def draw_in_empty_cells(key: np.uint64, first: int, size: int, drawn: Partners) 
     """A follower that drew a cell with nobody in it looks at a uniform place there."""
     for i in range(size):
         if drawn.others[i] == 0:
-            drawn.offset[i] = random.below(random.bits(key, first + i), CELL)
+            drawn.offset[i] = random.word(key, first + i) % CELL
+
+
+@inline
+def throw_dice(key: np.uint64, first: int, size: int, luck: Words) -> None:
+    block_key = random.bits(key, first)
+    for i in range(whole_runs(size)):
+        luck[i] = random.word(block_key, i)
+
+
+@inline
+def whole_runs(size: int) -> int:
+    """Rounded up. A loop over so many has no remainder, where each would cost as much as a run."""
+    return (size + RUN - 1) & -RUN
 
 
 @inline
 def _draw_each(
-    key: np.uint64,
-    vehicles: Vehicles,
-    cell: int,
-    window: int,
-    first: int,
-    size: int,
-    cell_speeds: Reals,
-    drawn: Partners,
+    key: np.uint64, vehicles: Vehicles, window: Window, first: int, size: int, drawn: Partners
 ) -> None:
     """An independent draw for every follower."""
+    throw_dice(key, first, size, drawn.luck)
     # Unsigned indices spare the test for negative ones that Numba would add to every load.
-    edges, speeds = vehicles.edges[cell:], cell_speeds[cell:]
     for i in range(size):
-        pick = (random.bits(key, first + i) >> random.HALF) * np.uint64(window)
-        drawn.ahead[i] = pick >> random.HALF
-        drawn.luck[i] = pick  # The fraction left over picks the vehicle.
-    for i in range(size):
-        ahead = np.uint64(drawn.ahead[i])
+        pick = drawn.luck[i] * np.uint64(1 if physics.own_cell else window.cells)
+        ahead, fraction = pick >> random.HALF, np.uint32(pick)
         at_home = ahead == 0
-        start = np.uint64(edges[ahead])
-        others = np.uint64(edges[ahead + np.uint64(1)]) - start - np.uint64(at_home)
-        slot = (np.uint64(drawn.luck[i]) * others) >> random.HALF
-        slot += np.uint64(at_home & (slot >= np.uint64(first + i)))
-        drawn.others[i] = others
-        drawn.offset[i] = vehicles.offset[start + slot]
-        drawn.state[i] = speeds[ahead] if physics.meets_density else vehicles.state[start + slot]
+        start = np.uint64(window.edges[ahead])
+        others = np.uint64(window.edges[ahead + np.uint64(1)]) - start - np.uint64(at_home)
+        slot = (fraction * others) >> random.HALF
+        slot += start + np.uint64(at_home & (slot >= np.uint64(first + i)))
+        if not physics.own_cell:
+            drawn.ahead[i], drawn.others[i] = ahead, others
+        drawn.offset[i] = vehicles.offset[slot]
+        drawn.state[i] = window.speeds[ahead] if physics.meets_density else vehicles.state[slot]
 
 
 @inline
 def _draw_runs(
     key: np.uint64,
     vehicles: Vehicles,
-    cell: int,
-    window: int,
+    window: Window,
     first: int,
     size: int,
-    cell_speeds: Reals,
+    length: int,
     drawn: Partners,
 ) -> None:
-    """RUN consecutive followers take RUN consecutive vehicles: one vector load, not RUN scattered.
+    """Consecutive followers take consecutive vehicles: one vector load, not many scattered ones.
 
     The runs of a cell are spread evenly over the window from a random start, and each begins at a
     random vehicle. So a follower's partner has the same law as in `_draw_each`. A cell is kept in
     random order, so neighbours in a run are as unrelated as any two vehicles.
     """
-    edges = vehicles.edges
-    spacing = np.uint32(2**32 * RUN // (edges[cell + 1] - edges[cell]))
-    rotation = np.uint32(random.bits(key, -1))
-    for i in range(0, size, RUN):
-        place = np.uint32(rotation + np.uint32((first + i) // RUN) * spacing)
-        ahead = 0 if physics.own_cell else (np.int64(place) * window) >> 32
-        start = edges[cell + ahead]
-        count = edges[cell + ahead + 1] - start
+    spacing = np.uint32(2**32 - 1) // np.uint32(window.edges[1] - window.edges[0])
+    rotation = random.word(key, -1)
+    i = 0
+    while i < size:
+        place = np.uint32(rotation + np.uint32(first + i) * spacing)
+        ahead = np.uint64(0 if physics.own_cell else (place * window.cells) >> 32)
+        start = window.edges[ahead]
+        count = window.edges[ahead + np.uint64(1)] - start
         others = count - (ahead == 0)
-        slot = int(random.below(random.bits(key, first + i), others))
+        slot = (random.word(key, first + i) * others) >> 32
         slot += (ahead == 0) & (slot >= first + i)
         if not physics.own_cell:
             fill_run(drawn.ahead, i, np.uint32(ahead))
             fill_run(drawn.others, i, np.uint32(others))
-        _take_run(drawn.offset, i, vehicles.offset, start, slot, count)
+        _take_run(drawn.offset, i, length, vehicles.offset, start, slot, count)
         if physics.meets_density:
-            fill_run(drawn.state, i, cell_speeds[cell + ahead])
+            fill_run(drawn.state, i, window.speeds[ahead])
         else:
-            _take_run(drawn.state, i, vehicles.state, start, slot, count)
+            _take_run(drawn.state, i, length, vehicles.state, start, slot, count)
+        _prefetch_run(vehicles, window.edges[window.cells] + first + i)
+        i += length
 
 
 @inline
-def _take_run(target: NDArray, to: int, source: NDArray, start: int, slot: int, count: int) -> None:
-    """From `slot` on, going round the cell that holds `count` vehicles from `start` on."""
-    if slot + RUN <= count or count == 0:
-        copy_run(target, to, source, start + slot)
-    else:
-        for j in range(RUN):
-            target[to + j] = source[start + (slot + j) % count]
+def _prefetch_run(vehicles: Vehicles, slot: int) -> None:
+    """Of the cell that enters the window next: the hardware cannot foresee reads at random."""
+    prefetch(vehicles.offset, slot)
+    if not physics.meets_density:
+        prefetch(vehicles.state, slot)
+        prefetch(vehicles.state, slot + RUN // 2)
+
+
+@inline
+def _take_run(
+    target: NDArray, to: int, length: int, source: NDArray, start: int, slot: int, count: int
+) -> None:
+    """From `slot` on, going round the cell that holds `count` vehicles from `start` on.
+
+    Each copy is RUN long, and the next one overwrites what was too much.
+    """
+    copy_run(target, to, source, start + slot)
+    taken = count - slot
+    while taken < length and count:
+        copy_run(target, to + taken, source, start)
+        taken += count

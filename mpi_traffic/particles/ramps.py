@@ -55,8 +55,6 @@ class Ramps:
 
     def prepare(self, fleet: Fleet, sweep: int, time: float, duration: float) -> int:
         """Returns how many will join this rank's cells."""
-        if not len(self._inlets) + len(self._outlets):
-            return 0
         own = (fleet.first_cell, fleet.first_cell + fleet.cells)
         inlets = self._inlets[slice(*self._inlets["cell"].searchsorted(own))]
         outlets = self._outlets[slice(*self._outlets.searchsorted(own))]
@@ -139,6 +137,6 @@ def add_newcomers(ramps: NDArray, newcomers: NDArray, arrivals: NDArray, arrivin
 
 
 @inline
-def turn_off(ramps: NDArray, leavers: NDArray) -> int:
+def turn_off(ramps: NDArray, leaving: int) -> int:
     """How many of a cell's leavers stay on the road. They are in random order, so the first do."""
-    return len(leavers) - int(len(leavers) * ramps["leaving_share"] + ramps["luck"])
+    return leaving - int(leaving * ramps["leaving_share"] + ramps["luck"])

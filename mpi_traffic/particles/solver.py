@@ -36,7 +36,7 @@ class ParticleSolver:
                 problem, vehicle_mass=counters["vehicle_mass"], count=counters["count"]
             )
         self.problem, self._team, self._stopwatch = problem, team, stopwatch
-        self.sampling = Sampling.of(problem)
+        self.sampling, self._dx = Sampling.of(problem), problem.grid.dx
         self._exit = Exit(problem, end) if (end := problem.road.downstream) else None
         self._moments = Moments(problem)
         self.time, self.steps, self._sweeps = 0.0, 0, 0
@@ -57,34 +57,34 @@ class ParticleSolver:
 
     def step(self, until: float) -> None:
         now, until = self.time, self.problem.road.next_stop(self.time, until)
+        fullest = self.fleet.largest
         if self._exit:
-            self._exit.look(
-                time_within(now, min(until - now, self.sampling.longest_step), 0), self._sweeps
-            )
-        longest = self._longest_step()
+            soon = time_within(now, min(until - now, self.sampling.longest_step), 0)
+            self._exit.look(soon, self._sweeps)
+            fullest = max(fullest, math.ceil(self._exit.per_cell))
+        longest = self._longest_step(fullest)
         if self.steps >= self._next_balance:
             self._rebalance(longest)
         dt, self.time = next_step(now, until, longest)
-        sweeps = max(1, math.ceil(dt / self.problem.grid.dx - TOLERANCE))
-        for k in range(sweeps):
-            if self.fleet.cells:
-                chance, middle = (
-                    0.0 if k else self.sampling.rate * dt,
-                    now + dt * (k + 0.5) / sweeps,
-                )
-                self.sweeper.sweep(self._sweeps, chance, middle, dt / sweeps)
-            self._sweeps += 1
+        sweeps = math.ceil(dt / self._dx - TOLERANCE) or 1
+        for k in range(sweeps if self.fleet.cells else 0):
+            chance, middle = 0.0 if k else self.sampling.rate * dt, now + dt * (k + 0.5) / sweeps
+            self.sweeper.sweep(self._sweeps + k, chance, middle, dt / sweeps)
+        self._sweeps += sweeps
         self.steps += 1
 
-    def _longest_step(self) -> float:
-        fullest = max(self.fleet.largest, math.ceil(self._exit.per_cell) if self._exit else 0, 1)
-        if self.sampling.kinetic:
-            fullest = self._team.max(np.array([fullest])).item()
-            self._stopwatch.lap("time step")
-        return self.sampling.time_step(fullest)
+    def _longest_step(self, fullest: int) -> float:
+        if not self.sampling.kinetic:
+            return self.sampling.longest_step
+        longest = self.sampling.time_step(self._team.largest(fullest or 1))
+        self._stopwatch.lap("time step")
+        return longest
 
     def _rebalance(self, dt: float) -> None:
-        steps = int(self.transfer.rebalance() * self.problem.grid.dx / dt)
+        ring = self.transfer.ring
+        steps = int(self.transfer.rebalance() * self._dx / dt)
+        if self.transfer.ring is not ring:
+            self.sweeper.follow_bounds()
         self._next_balance = self.steps + max(steps, FEWEST_STEPS_BETWEEN_BALANCES)
         self._stopwatch.lap("balance")
 

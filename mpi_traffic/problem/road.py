@@ -91,6 +91,8 @@ class Road:
 
     def next_stop(self, now: float, until: float) -> float:
         """`until`, or the first switch before it."""
+        if not len(self.switches):
+            return until
         k = self.switches.searchsorted(now * (1 + SAME_TIME), "right")
         early = k < len(self.switches) and self.switches[k] < until * (1 - SAME_TIME)
         return float(self.switches[k]) if early else until
