@@ -17,7 +17,7 @@ from step import CONTESTS
 
 SIGNATURES = {
     "draw": r"store <(16) x double>",
-    "dice": r"= mul <(\d+) x i64>",
+    "dice": r"= mul <(\d+) x i32>",
     "accept": r"= sitofp <(\d+) x i32>",
     "interact": r"= select <(\d+) x i1> [^,]+, <\d+ x double>",
     "move": r"= fptosi <(\d+) x double>",

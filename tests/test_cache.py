@@ -8,8 +8,9 @@ import time
 from pathlib import Path
 
 import mpi_traffic
-from mpi_traffic.compiled.binding import Physics
+from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.cache import prune
+from mpi_traffic.models.state import speed_at_headway
 
 PROGRAM = """
 from mpi_traffic.formulas.formula import parse_formula
@@ -52,7 +53,8 @@ def copy_package():
 def test_one_process_compiles_and_the_others_load():
     racing = [start("s/4") for _ in range(3)]
     assert sorted(map(outcome, racing)) == [(0.5, False), (0.5, True), (0.5, True)]
-    assert outcome(start("s/8")) == (0.25, False)
+    assert outcome(start("s/8")) == (0.25, True)  # A new number is no new code.
+    assert outcome(start("s*4")) == (8, False)
 
 
 def test_an_edit_to_a_callee_is_noticed():
@@ -72,13 +74,15 @@ def test_an_edit_that_cannot_reach_machine_code_keeps_the_cache():
     assert outcome(start("s/4")) == (0.5, True)
 
 
-def test_code_whose_edits_would_go_unnoticed_is_not_cached():
+def test_code_whose_edits_would_go_unnoticed_is_not_cached(monkeypatch):
     def speed(headway):
         return headway
 
-    for module, cacheable in {"models.state": True, "studies.paper": False, "api": False}.items():
+    monkeypatch.setenv("MPI_TRAFFIC_CACHE", "cache")
+    for module, cacheable in {"studies.paper": False, "api": False, "models.state": True}.items():
         speed.__module__ = f"mpi_traffic.{module}"
-        assert Physics(V=speed).cacheable == cacheable
+        assert Compiled(speed_at_headway, Physics(V=speed))(0.5) == 0.5
+        assert bool(stored()) == cacheable
 
 
 def test_an_unwritable_or_damaged_cache_is_done_without():
@@ -102,7 +106,7 @@ def stored():
 def test_what_was_used_longest_ago_is_pruned_first():
     outcome(start("s/4"))
     older = stored()
-    outcome(start("s/8"))
+    outcome(start("s*4"))
     newer = stored() - older
     for seconds, files in enumerate([older, newer]):
         for path in files:
@@ -110,7 +114,7 @@ def test_what_was_used_longest_ago_is_pruned_first():
     assert outcome(start("s/4")) == (0.5, True)
     room = int(2.5 * sum(path.stat().st_size for path in older))
     limit = f"from mpi_traffic.compiled import cache; cache.LIMIT_BYTES = {room}"
-    assert outcome(start("s/2", first=limit)) == (1, False)
+    assert outcome(start("s-1", first=limit)) == (1, False)
     assert older < stored() and not newer & stored()
     assert sum(path.stat().st_size for path in stored()) <= room
 

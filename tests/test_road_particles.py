@@ -132,12 +132,12 @@ def test_particles_at_a_bottleneck_with_a_ramp_agree_with_their_model():
 
 
 def test_memory_stays_flat_while_a_hundred_road_loads_pass():
-    settings = {"initial.density": 0.1, "model.epsilon": 0.02, "particles.count": 5000}
+    settings = {"initial.density": 0.1, "model.epsilon": 0.02, "particles.count": 50_000}
     solver, sizes = particles(open_road(settings)), set()
     while solver.time < 112:
         solver.step(112)
         sizes.add(len(solver.fleet.state))
-    assert solver.tally().went[-1] > 100 * 0.1 and max(sizes) < 2 * 5000
+    assert solver.tally().went[-1] > 100 * 0.1 and max(sizes) < 2 * 50_000
 
 
 def test_counts_and_streams_stay_sound_past_four_billion():
