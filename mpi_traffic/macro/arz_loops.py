@@ -12,6 +12,8 @@ from mpi_traffic.macro.reconstruction import INNER_WEIGHT, OUTER_WEIGHT
 HALO = 5
 # A wave counts wholly as a contact once w changes by this part of the change in u.
 CONTACT = 0.5
+# There is no shock where the third differences of u are below this part of the highest speed.
+SMOOTH = 1e-3
 
 
 class Cells(NamedTuple):
@@ -45,13 +47,18 @@ def reconcile(fields: Reals, joined: Reals, limits: Limits, nodes: Reals, cells:
     _mean_pressure(rho, nodes, limits, p)
     for i in range(len(rho)):
         w[i], u[i] = fields[i, 1] / max(rho[i], VACUUM), fields[i, 2]
-    share = cells.u[1:]  # of the speed that is carried as such
-    for i in range(len(rho) - 2):
-        change_u, change_w = _span(u[i], u[i + 1], u[i + 2]), _span(w[i], w[i + 1], w[i + 2])
+    share = cells.u[2:]  # of the speed that is carried as such
+    for i in range(len(rho) - 4):
+        # w comes from behind, so a contact ahead has mixed nothing into this cell.
+        change_u, change_w = _span(u[i + 1], u[i + 2], u[i + 3]), abs(w[i + 2] - w[i + 1])
         ratio = min(change_w / (CONTACT * change_u + 1e-100), 1.0)
+        # A blend that varies from cell to cell would cost the fifth order.
+        third = abs(u[i + 3] - u[i] - 3.0 * (u[i + 2] - u[i + 1]))
+        third += abs(u[i + 4] - u[i + 1] - 3.0 * (u[i + 3] - u[i + 2]))
+        smooth = min(2.0 - third / (SMOOTH * limits.fastest + 1e-100), 1.0) * (len(nodes) > 2)
         # The tail of a platoon is a contact, and its head a fan.
-        ratio = 1.0 if rho[i] <= VACUUM else ratio
-        share[i] = 0.0 if rho[i + 2] <= VACUUM else ratio * ratio
+        ratio = 1.0 if rho[i + 1] <= VACUUM else ratio
+        share[i] = 0.0 if rho[i + 3] <= VACUUM else max(ratio * ratio, smooth)
     share, own = cells.u[HALO:], rho[HALO:]
     for i in range(len(joined)):
         share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]

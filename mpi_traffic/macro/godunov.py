@@ -75,17 +75,26 @@ def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals
 def varying_flux(
     upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, flux: Reals
 ) -> None:
-    """ρ jumps where g does, so slopes mean nothing there, and the cells' `means` are used."""
-    means_ahead = means[1:]
+    """ρ jumps where g does, so slopes mean nothing beside it, and the cells' `means` are used.
+
+    Both sides begin a face before `flux`, and end a face after it.
+    """
     for face in range(len(flux)):
-        rho_up, rho_down = upstream[face], downstream[face]
-        g_up, g_down = physics.g(rho_up, up.x[face]), physics.g(rho_down, down.x[face])
-        demand = physics.g(min(means[face], up.critical[face]), up.x[face])
-        supply = physics.g(max(means_ahead[face], down.critical[face]), down.x[face])
+        k = face + 1
+        x_up, x_down = up.x[k], down.x[k]
+        rho_up = means[face] if _capacity_jumps(up, down, face) else upstream[face]
+        rho_down = means[k] if _capacity_jumps(up, down, face + 2) else downstream[face]
+        g_up, g_down = physics.g(rho_up, x_up), physics.g(rho_down, x_down)
+        demand = physics.g(min(means[face], up.critical[k]), x_up)
+        supply = physics.g(max(means[k], down.critical[k]), x_down)
         # Unlike demand and supply, this holds for a g with several humps.
         plain = min(g_up, g_down) if rho_up <= rho_down else max(g_up, g_down)
-        plain = _past(up.critical[face], up.capacity[face], rho_up, rho_down, plain)
-        jump = abs(physics.g(rho_up, down.x[face]) - g_up)
-        jump += abs(physics.g(rho_down, up.x[face]) - g_down)
-        jump += abs(down.capacity[face] - up.capacity[face])
-        flux[face] = min(demand, supply) if jump > SAME_FLUX * up.capacity[face] else plain
+        plain = _past(up.critical[k], up.capacity[k], rho_up, rho_down, plain)
+        jump = abs(physics.g(rho_up, x_down) - g_up) + abs(physics.g(rho_down, x_up) - g_down)
+        jump += abs(down.capacity[k] - up.capacity[k])
+        flux[face] = min(demand, supply) if jump > SAME_FLUX * up.capacity[k] else plain
+
+
+@inline
+def _capacity_jumps(up: Side, down: Side, face: int) -> bool:
+    return abs(down.capacity[face] - up.capacity[face]) > SAME_FLUX * up.capacity[face]

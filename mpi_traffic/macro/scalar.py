@@ -63,8 +63,10 @@ class ScalarEquation(Equation):
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
         self._nodes, self._first, self._second = np.zeros((3, *x.shape))
         self._pace, self._second_average = np.ones(faces), np.zeros(faces)
+        # With one more face at both ends, to know whether g jumps there.
         self._sides = [
-            Side(at[:faces], *np.zeros((2, faces))) for at in (x[-1, BEHIND - 1 :], x[0, BEHIND:])
+            Side(at[: faces + 2], *np.zeros((2, faces + 2)))
+            for at in (x[-1, BEHIND - 2 :], x[0, BEHIND - 1 :])
         ]
         self._phase: float | None = None
 
