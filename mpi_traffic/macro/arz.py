@@ -12,7 +12,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.errors import TrafficError
-from mpi_traffic.macro import arz_loops, arz_sources, cells
+from mpi_traffic.macro import arz_loops, arz_sources, arz_weno, cells
 from mpi_traffic.macro.equation import VACUUM, Equation
 from mpi_traffic.macro.pressure import Pressure
 from mpi_traffic.macro.reconstruction import product_rule
@@ -38,6 +38,10 @@ class ArzEquation(Equation):
         parts = Physics(pressure=problem.pressure)
         self._reconcile = Compiled(arz_loops.reconcile, parts)
         self._rates = Compiled(arz_loops.rates, parts)
+        self._is_weno = self._scheme.order > 2
+        self._find_smooth = Compiled(arz_weno.find_smooth, parts)
+        self._straighten = Compiled(arz_weno.straighten)
+        self._carry_average_w = Compiled(arz_weno.carry_average_w)
         self._add_ramps = Compiled(arz_sources.add_ramps, parts)
         self._settle = Compiled(arz_sources.settle)
         self._relaxation = Physics(pressure=problem.pressure, V=problem.driver.V)
@@ -72,15 +76,22 @@ class ArzEquation(Equation):
     def _find_speeds(self, fields: Reals, joined: Reals) -> None:
         self._cells.rho[:] = fields[:, 0]
         self._reconstruct(self._cells.rho, self._nodes.rho)
-        self._reconcile(fields, joined, self._limits, self._nodes.rho, self._cells)
+        if self._is_weno:
+            self._find_smooth(fields, self._limits, self._nodes.rho, self._cells)
+        self._reconcile(fields, joined, self._limits, self._cells)
 
     def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
         own, nodes, pressure = self._cells, self._nodes, self._pressure
         self._find_speeds(fields, self._none_joined)
         self._reconstruct(own.u, nodes.u)
         self._reconstruct(own.w, nodes.w)
+        if self._is_weno:
+            for values, at_nodes in ((own.rho, nodes.rho), (own.u, nodes.u), (own.w, nodes.w)):
+                self._straighten(values, own.smooth, at_nodes)
         tables = (self._limits, pressure.density, pressure.critical)
         self._rates(own, nodes, *tables, self._rule, self._problem.grid.dx, flux, source)
+        if self._is_weno:
+            self._carry_average_w(own, nodes, self._rule, self._problem.grid.dx, source)
 
     def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
         self._add_ramps(self._cells, self._limits, joining, leaving, source)

@@ -6,14 +6,11 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled.jit import inline, jit
 from mpi_traffic.macro.equation import VACUUM
 from mpi_traffic.macro.pressure import Limits, Table, look_up, pressure_at, stiffness_at
-from mpi_traffic.macro.reconstruction import INNER_WEIGHT, OUTER_WEIGHT
 
 # Two cells for the pressure, two for the reconstruction of the speed, and one across the face.
 HALO = 5
 # A wave counts wholly as a contact once w changes by this part of the change in u.
 CONTACT = 0.5
-# There is no shock where the third differences of u are below this part of the highest speed.
-SMOOTH = 1e-3
 
 
 class Cells(NamedTuple):
@@ -25,6 +22,7 @@ class Cells(NamedTuple):
     w: Reals
     carried_u: Reals
     carried_w: Reals
+    smooth: Reals  # 1 where the fifth order is used, else 0
     # For the face before each cell: its flow, and how its waves change u on both sides.
     flow: Reals
     push_back: Reals
@@ -41,24 +39,21 @@ class Nodes(NamedTuple):
     wave_speed: Reals
 
 
-def reconcile(fields: Reals, joined: Reals, limits: Limits, nodes: Reals, cells: Cells) -> None:
+def reconcile(fields: Reals, joined: Reals, limits: Limits, cells: Cells) -> None:
     """One speed for each cell, from the two that it carries."""
     rho, p, u, w = cells.rho, cells.p, cells.carried_u, cells.carried_w
-    _mean_pressure(rho, nodes, limits, p)
     for i in range(len(rho)):
         w[i], u[i] = fields[i, 1] / max(rho[i], VACUUM), fields[i, 2]
-    share = cells.u[2:]  # of the speed that is carried as such
-    for i in range(len(rho) - 4):
+        p[i] = p[i] if cells.smooth[i] else pressure_at(rho[i], limits)
+    share, smooth = cells.u[1:], cells.smooth[1:]  # The share of the speed that is carried as such.
+    for i in range(len(rho) - 2):
         # w comes from behind, so a contact ahead has mixed nothing into this cell.
-        change_u, change_w = _span(u[i + 1], u[i + 2], u[i + 3]), abs(w[i + 2] - w[i + 1])
+        change_u, change_w = span(u[i], u[i + 1], u[i + 2]), abs(w[i + 1] - w[i])
         ratio = min(change_w / (CONTACT * change_u + 1e-100), 1.0)
-        # A blend that varies from cell to cell would cost the fifth order.
-        third = abs(u[i + 3] - u[i] - 3.0 * (u[i + 2] - u[i + 1]))
-        third += abs(u[i + 4] - u[i + 1] - 3.0 * (u[i + 3] - u[i + 2]))
-        smooth = min(2.0 - third / (SMOOTH * limits.fastest + 1e-100), 1.0) * (len(nodes) > 2)
-        # The tail of a platoon is a contact, and its head a fan.
-        ratio = 1.0 if rho[i + 1] <= VACUUM else ratio
-        share[i] = 0.0 if rho[i + 3] <= VACUUM else max(ratio * ratio, smooth)
+        # The tail of a platoon is a contact, and its head a fan. A blend that varies from cell to
+        # cell would cost the fifth order.
+        ratio = 1.0 if rho[i] <= VACUUM else max(ratio, smooth[i])
+        share[i] = 0.0 if rho[i + 2] <= VACUUM else ratio * ratio
     share, own = cells.u[HALO:], rho[HALO:]
     for i in range(len(joined)):
         share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]
@@ -69,21 +64,8 @@ def reconcile(fields: Reals, joined: Reals, limits: Limits, nodes: Reals, cells:
 
 
 @inline
-def _span(a: float, b: float, c: float) -> float:
+def span(a: float, b: float, c: float) -> float:
     return max(max(a, b), c) - min(min(a, b), c)
-
-
-@jit
-def _mean_pressure(rho: Reals, nodes: Reals, limits: Limits, p: Reals) -> None:
-    if len(nodes) == 2:
-        for i in range(len(rho)):
-            p[i] = pressure_at(rho[i], limits)
-        return
-    p[:] = 0.0
-    for node in range(4):
-        weight, at = OUTER_WEIGHT if node % 3 == 0 else INNER_WEIGHT, nodes[node]
-        for i in range(len(rho)):
-            p[i] += weight * pressure_at(at[i], limits)
 
 
 def rates(
@@ -102,7 +84,7 @@ def rates(
     for i in range(len(rho)):
         wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
     _solve_faces(cells, nodes, limits, density, critical, len(flux))
-    _within_cells(nodes.wave_speed, nodes.u, rule, cells.u_rate)
+    within_cells(nodes.wave_speed, nodes.u, rule, cells.u_rate)
     flow, w_behind = cells.flow, nodes.w[-1][HALO - 1 :]
     for face in range(len(flux)):
         flux[face, 0], flux[face, 2] = flow[face], 0.0
@@ -111,8 +93,6 @@ def rates(
     for i in range(len(source)):
         source[i, 1] = 0.0
         source[i, 2] = (u_rate[i] + cells.push_on[i] + push_back[i]) * (1.0 / dx)
-    if len(rule) > 2:
-        _carry_average_w(cells, nodes, rule, dx, source)
 
 
 @jit
@@ -161,7 +141,7 @@ def _solve_faces(
 
 
 @jit
-def _within_cells(speed: Reals, values: Reals, rule: Reals, rate: Reals) -> None:
+def within_cells(speed: Reals, values: Reals, rule: Reals, rate: Reals) -> None:
     """−∫ speed·d(values) across each cell."""
     rate[:] = 0.0
     for node in range(len(rule)):
@@ -169,18 +149,3 @@ def _within_cells(speed: Reals, values: Reals, rule: Reals, rate: Reals) -> None
             weight, at, first, there = rule[node, other], speed[node], values[0], values[other]
             for i in range(len(rate)):
                 rate[i] -= weight * at[i] * (there[i] - first[i])
-
-
-@jit
-def _carry_average_w(cells: Cells, nodes: Nodes, rule: Reals, dx: float, source: Reals) -> None:
-    """The fluxes move the average of ρw. Beyond second order, that of ρ times that of w differs."""
-    _within_cells(nodes.u, nodes.w, rule, cells.w_rate)
-    behind, rho, ahead = cells.rho[HALO - 1 :], cells.rho[HALO:], cells.rho[HALO + 1 :]
-    w, w_rate, flow_in, flow_out = cells.w[HALO:], cells.w_rate[HALO:], cells.flow, cells.flow[1:]
-    w_in, w_left, w_out = nodes.w[-1][HALO - 1 :], nodes.w[0][HALO:], nodes.w[-1][HALO:]
-    u_left = nodes.u[0][HALO:]
-    for i in range(len(source)):
-        wanted = rho[i] * (w_rate[i] + u_left[i] * (w_in[i] - w_left[i]))
-        moved = flow_in[i] * (w_in[i] - w[i]) - flow_out[i] * (w_out[i] - w[i])
-        level = _span(behind[i], rho[i], ahead[i]) < rho[i] - VACUUM
-        source[i, 1] = (wanted - moved) * (1.0 / dx) if level else 0.0
