@@ -109,7 +109,7 @@ def test_a_missing_case(command):
     [
         ("optimal-speed", "cell", [("nonlocal-flux", None), ("nonlocal-speed", None)]),
         ("optimal-speed", "kinetic", [("nonlocal-flux", None)]),
-        ("follow-the-leader", "cell", [("arz", "paper")]),
+        ("follow-the-leader", "cell", [("arz", "paper"), ("arz-cell", None)]),
         ("follow-the-leader", "kinetic", [("arz", "scaled"), ("arz-nonlocal", "scaled")]),
     ],
 )

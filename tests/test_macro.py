@@ -23,6 +23,7 @@ PUBLISHED = {
 LEAST_ORDER = {"upwind": 0.9, "split": 0.9, "muscl": 1.85, "weno": 4.5}
 SCHEMES = [(m, s) for m, law in LAWS.items() for s in law.schemes if s != "exact"]
 SCHEMES.remove(("kinetic", "muscl"))  # See test_kinetic.py.
+SCHEMES = [pair for pair in SCHEMES if pair[0] != "arz-cell"]  # See test_arz_cell.py.
 
 
 def any_model(model, density, state, end, settings=None, breaks=(), **options):

@@ -33,7 +33,11 @@ def any_road(model, scheme, density, end, settings, state=0.5, **options):
     initial, settings = {"density": density}, {"road.ends": "open"} | settings
     if hasattr(LAWS[model], "state"):
         name = LAWS[model].state
-        initial[name], options = state, {"pressure": 0.5} | options
+        initial[name] = state
+        if model == "arz-cell":
+            settings |= {"model.lambda": 0.5, "model.epsilon": 0.01}
+        else:
+            options = {"pressure": 0.5} | options
         settings |= {f"{key.split('.')[0]}.{name}": state for key in settings if "stream." in key}
     else:
         settings = OPEN | settings

@@ -4,12 +4,14 @@ import math
 
 from mpi_traffic.case import defaults
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import meetings, particle_problem
+from mpi_traffic.case.problems import macro_problem, meetings, particle_problem
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.grid import TOLERANCE
+from mpi_traffic.macro.arz_cell import least_lag
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.models.laws.law import CellLaw, ScalarLaw
 from mpi_traffic.particles.sampling import Sampling
+from mpi_traffic.problem.cell import CellProblem
 
 # Interactions amplify the noise of independent vehicles, so agreement leaves this much room.
 AGREEMENT = 3.0
@@ -17,6 +19,7 @@ AGREEMENT = 3.0
 FEW_RELAXATIONS = 20
 LARGE_ETA_PER_ROAD = 0.02
 SMALL_LAMBDA = 0.1
+SPREAD_SLOWS = "Algorithm 2 loses mean speed while initial.spread dies away; arz-cell has no spread"
 
 
 def cautions(case: Case) -> list[str]:
@@ -33,6 +36,8 @@ def cautions(case: Case) -> list[str]:
         for macro in case.macro
         if macro.is_kinetic and case.grid(macro.dx).dx > 0.501 * case.look_ahead.eta
     ]
+    for macro in case.macro:
+        lines += _weak_pressure(case, macro) if isinstance(LAWS[macro.model], CellLaw) else []
     if coarse := _coarse_sampling(case):
         lines.append(
             f"kinetic sampling is of first order in Δt and Δx, and with {' and '.join(coarse)} "
@@ -46,6 +51,16 @@ def cautions(case: Case) -> list[str]:
             f'queue may never start, whatever ε; use {sampling}particles.empty_cells = "free"'
         )
     return lines
+
+
+def _weak_pressure(case: Case, macro: Macro) -> list[str]:
+    problem = macro_problem(case, macro)
+    assert isinstance(problem, CellProblem)
+    least = least_lag(problem)
+    if not (problem.lags < 0.99 * problem.speeds.clip(max=least)).any():
+        return []
+    cause = "Ψ does not rise" if problem.kappa.min() <= 0 else "macro.dx cannot resolve it"
+    return [f"{macro.name} raises c to {least * case.scales.speed:.2g} where {cause}"]
 
 
 def _coarse_sampling(case: Case) -> dict[str, str]:
@@ -82,6 +97,8 @@ def remark(case: Case, macro: Macro, distance_over_noise: float) -> str | None:
         return "well above the noise: refine macro.dx and macro.states; meetings also amplify noise"
     if _meets_empty_road(case):
         return "well above the noise: vehicles with an empty road ahead have nobody to meet"
+    if isinstance(LAWS[macro.model], CellLaw):
+        return "well above the noise: the limit needs η small beside the waves, and Δt beside η"
     if case.rule.meets_density:
         return "well above the noise: lower model.epsilon, and particles.dx too if V is steep"
     return "well above the noise: the limit needs ε and η small, and macro.dx fine enough"
@@ -100,9 +117,13 @@ def why_apart(case: Case, macro: Macro) -> str | None:
     kinetic = case.particles.sampling == "kinetic"
     if isinstance(LAWS[macro.model], ScalarLaw):
         return _too_slow(case, kinetic) or _first_order(macro, kinetic)
-    if not kinetic:
-        return "cell sampling (Algorithm 2) has a pressure of its own, not proportional to ρ"
     in_equilibrium = not case.initial_data.spread.any()  # One speed at each point.
+    if isinstance(LAWS[macro.model], CellLaw):
+        if kinetic:
+            return f"{macro.model} is the limit of cell sampling (Algorithm 2)"
+        return None if in_equilibrium else SPREAD_SLOWS
+    if not kinetic:
+        return "cell sampling (Algorithm 2) has a pressure of its own: that of arz-cell"
     return (None if in_equilibrium else _too_slow(case, kinetic)) or _second_order(case, macro)
 
 

@@ -1,4 +1,4 @@
-"""Small waves on uniform `optimal-speed` traffic: how fast they should grow, and how fast they do."""
+"""Small waves on uniform `optimal-speed` traffic: their predicted and measured rates of growth."""
 
 import math
 

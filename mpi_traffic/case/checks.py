@@ -15,7 +15,7 @@ from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.models.laws.law import ArzLaw, CellLaw, ScalarLaw
 from mpi_traffic.problem.macro import ArzProblem
 
 SAMPLES = 4097
@@ -198,10 +198,10 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
         raise refusal("macro.scheme", macro.scheme, complaint)
     if macro.scheme == "exact" and not is_piecewise_constant(case.initial):
         raise refusal("macro.scheme", "exact", "needs piecewise constant initial data; use muscl")
-    if not macro.is_kinetic and getattr(law, "state", "speed") != case.state:
+    if isinstance(law, ScalarLaw | ArzLaw) and getattr(law, "state", "speed") != case.state:
         complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
         raise refusal("macro.model", macro.model, complaint)
-    if law.looks_ahead and not case.kernel.eta:
+    if (law.looks_ahead or isinstance(law, CellLaw)) and not case.kernel.eta:
         raise tables.missing("kernel.eta", f", and {macro.model} needs it")
     if macro.is_kinetic:
         return
@@ -222,5 +222,5 @@ def _check_macro(case: Case, macro: tables.Macro) -> None:
         complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
         raise refusal("model.speed", case.model.speed, complaint)
     problem = macro_problem(case, macro)
-    assert isinstance(problem, ArzProblem)
-    check_pressure(case, macro, problem)
+    if isinstance(problem, ArzProblem):
+        check_pressure(case, macro, problem)

@@ -17,6 +17,7 @@ from mpi_traffic.case.measured.source import filled_in, find_file, measurements_
 from mpi_traffic.case.profile import read_profile
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
+from mpi_traffic.models.laws.law import CellLaw
 from mpi_traffic.models.rules import RULES
 
 
@@ -65,8 +66,21 @@ def apply_settings(given: Document, settings: Mapping[str, Any]) -> Document:
     of_macro = {key: value for key, value in settings.items() if key.lower().startswith("macro.")}
     given = document.changed(given, {k: v for k, v in settings.items() if k not in of_macro})
     if of_macro:
-        given = document.changed(given | {"macro": _macro_tables(given)}, of_macro)
+        given = given | {"macro": _macro_tables(given)}
+    for key, value in of_macro.items():
+        given = _with_macro_key(given, key, value)
     return given
+
+
+def _with_macro_key(given: Document, key: str, value: Any) -> Document:
+    """A key for all models spares the default `arz-cell` if it is meant for the printed one."""
+    entries, name = given["macro"], key.lower().removeprefix("macro.")
+    last = entries[-1] if len(entries) > 1 else {}
+    suits = name == "dx" or (name == "scheme" and value in (None, *CellLaw.schemes)) or "." in name
+    if suits or not (isinstance(last, DefaultComparison) and last.get("model") == "arz-cell"):
+        return document.changed(given, {key: value})
+    printed = document.changed(given | {"macro": entries[:-1]}, {key: value})
+    return printed if name == "model" else printed | {"macro": [*printed["macro"], last]}
 
 
 def _macro_tables(given: Document) -> list[Document]:

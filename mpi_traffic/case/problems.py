@@ -12,8 +12,9 @@ from mpi_traffic.errors import refusal
 from mpi_traffic.formulas.formula import Formula, parse_formula
 from mpi_traffic.models.kernel import SHAPES, LookAhead
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
+from mpi_traffic.models.laws.law import ArzLaw, CellLaw, ScalarLaw
 from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.cell import CellProblem
 from mpi_traffic.problem.kinetic import KineticProblem
 from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem, linear_pressure
 from mpi_traffic.problem.particles import Meetings, ParticleProblem
@@ -56,6 +57,10 @@ def macro_problem(case: Case, macro: tables.Macro) -> MacroProblem:
     shared = (case.solved_road, case.grid(macro.dx), driver(case), macro.scheme, ahead)
     if isinstance(law, ScalarLaw):
         return ScalarProblem(*shared, law, *scalar_formulas(case, macro))
+    if isinstance(law, CellLaw):
+        lam = tables.given(case.model.lam, "model.lambda", f"{macro.model} needs")
+        epsilon = tables.given(case.model.epsilon, "model.epsilon", f"{macro.model} needs")
+        return CellProblem(*shared, case.look_ahead, lam, epsilon / case.scales.time)
     relaxation = macro.relaxation and macro.relaxation / case.scales.time
     if macro.has_pressure_formula:
         return ArzProblem(*shared, pressure_formula(case, macro), None, relaxation)

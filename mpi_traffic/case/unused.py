@@ -11,7 +11,7 @@ from mpi_traffic.case.case import Case
 from mpi_traffic.case.tables import End
 from mpi_traffic.case.values import DERIVED_PRESSURES
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ArzLaw, ScalarLaw
+from mpi_traffic.models.laws.law import ArzLaw, CellLaw, ScalarLaw
 
 
 class Use(NamedTuple):
@@ -42,13 +42,18 @@ def _derived_pressures(case: Case) -> Iterator[ArzLaw]:
             yield law
 
 
+def _cell_limit(case: Case) -> bool:
+    return any(isinstance(LAWS[macro.model], CellLaw) for macro in case.macro)
+
+
 def _epsilon(case: Case) -> bool:
-    return case.has_meetings or any(macro.pressure == "scaled" for macro in case.macro)
+    scaled = any(macro.pressure == "scaled" for macro in case.macro)
+    return case.has_meetings or scaled or _cell_limit(case)
 
 
 def _lambda(case: Case) -> bool:
-    laws = _derived_pressures(case)
-    return _rule_has(case, "lambda") or any(law.slope_has_lambda for law in laws)
+    in_slope = any(law.slope_has_lambda for law in _derived_pressures(case))
+    return _rule_has(case, "lambda") or in_slope or _cell_limit(case)
 
 
 def _stands_in_for_a_speed(case: Case) -> bool:
@@ -72,7 +77,7 @@ def _speed_function(case: Case) -> bool:
 
 def _kernel(case: Case) -> bool:
     looks_ahead = any(LAWS[macro.model].looks_ahead for macro in case.macro)
-    return case.has_meetings or looks_ahead or any(_derived_pressures(case))
+    return case.has_meetings or looks_ahead or any(_derived_pressures(case)) or _cell_limit(case)
 
 
 def _breaks(case: Case) -> bool:
@@ -98,18 +103,21 @@ STATE_COLUMN = "such a column of initial.file, with particles or a second-order 
 
 USES = {
     "model.kind": PARTICLES,
-    "model.epsilon": Use(_epsilon, 'particles, and pressure = "scaled"'),
+    "model.epsilon": Use(_epsilon, 'particles, arz-cell, and pressure = "scaled"'),
     "model.a": Use(lambda case: _rule_has(case, "a"), "optimal-speed particles"),
     "model.lambda": Use(
         _lambda,
-        "follow-the-leader and headway particles, and the "
+        "follow-the-leader and headway particles, arz-cell, and the "
         '"paper" or "scaled" pressure of arz and arz-nonlocal',
     ),
     "model.speed": Use(
         _speed_function,
         "optimal-speed particles, headways, first-order models with a V, and speeds not given",
     ),
-    "model.psi": Use(lambda case: _rule_calls(case, "psi"), "particles with the headway rule"),
+    "model.psi": Use(
+        lambda case: _rule_calls(case, "psi") or _cell_limit(case),
+        "particles with the headway rule, and arz-cell",
+    ),
     "kernel.eta": KERNEL,
     "kernel.shape": KERNEL,
     "initial.breaks": Use(_breaks, "initial data that are in use and list a value per piece"),

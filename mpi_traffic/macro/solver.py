@@ -6,6 +6,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.macro.arz import ArzEquation
+from mpi_traffic.macro.arz_cell import CellEquation
 from mpi_traffic.macro.arz_nonlocal import NonlocalArzEquation
 from mpi_traffic.macro.equation import VACUUM, Equation
 from mpi_traffic.macro.scalar import ScalarEquation
@@ -15,6 +16,7 @@ from mpi_traffic.macro.stretch import Stretch
 from mpi_traffic.macro.timetable import Timetable
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.problem.cell import CellProblem
 from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
 from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step
 
@@ -25,6 +27,8 @@ CELLS_PER_RANK = 4096
 def discretise(problem: MacroProblem) -> Equation:
     if isinstance(problem, ScalarProblem):
         return ScalarEquation(problem)
+    if isinstance(problem, CellProblem):
+        return CellEquation(problem)
     assert isinstance(problem, ArzProblem)
     if problem.scheme == "split":
         return SplitEquation(problem)

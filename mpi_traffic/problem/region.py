@@ -41,7 +41,7 @@ class Region(NamedTuple):
 
 
 def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Region:
-    rho, u, empties = _given(road, driver)
+    rho, u, empties = given_traffic(road, driver)
     low, high = float(rho.min()), float(rho.max())
     floor = 0.0 if np.isfinite(pressure.at(0.0)) else THINNEST * high
     empties |= low < THINNEST * high
@@ -73,7 +73,7 @@ def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Regi
     return Region(slowest, into_vacuum, fastest, highest_w, thinnest, densest, thinnest == floor)
 
 
-def _given(road: Road, driver: Driver) -> tuple[Reals, Reals, bool]:
+def given_traffic(road: Road, driver: Driver) -> tuple[Reals, Reals, bool]:
     """Density and speed of the traffic at the start, ends and ramps. Is any road given empty?"""
     pairs: list[tuple] = [(road.initial.density, road.initial.state)]
     for end in filter(None, (road.upstream, road.downstream)):

@@ -26,6 +26,7 @@ from mpi_traffic.parallel.balance import best_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.placement import most_vehicles
 from mpi_traffic.particles.sampling import Sampling
+from mpi_traffic.problem.cell import CellProblem
 from mpi_traffic.problem.kinetic import KineticProblem
 from mpi_traffic.simulation import plan_kinetic
 
@@ -134,7 +135,10 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
         if equation.top_speed > FAST_WAVES:
             speed = equation.top_speed * case.scales.speed
             line += f" (waves reach speed {speed:.0f}: is V steep, or c large?)"
-    if macro.has_pressure_formula:
+    if isinstance(problem, CellProblem):
+        lags = problem.lags * case.scales.speed
+        line += f", c = {' to '.join(dict.fromkeys(f'{c:.3g}' for c in (lags.min(), lags.max())))}"
+    elif macro.has_pressure_formula:
         line += f", p = {macro.pressure}"
     elif "pressure" in LAWS[macro.model].options:
         line += f", c = {case.pressure_slope(macro) * case.scales.speed / case.scales.density:.4g}"

@@ -37,6 +37,7 @@ CASES = {
         ]
     },
     "second order": {"macro": [*SECOND_ORDER, {"model": "arz-nonlocal", "pressure": 0.5}]},
+    "algorithm 2": {"model": {"lambda": 0.5, "epsilon": 0.1}, "macro": [{"model": "arz-cell"}]},
 }
 
 

@@ -3,6 +3,7 @@
 from mpi_traffic.models.laws import (
     arrhenius,
     arz,
+    arz_cell,
     kinetic,
     lwr,
     nonlocal_density,
@@ -20,5 +21,6 @@ LAWS: dict[str, Law] = {
     "arz": arz.LOCAL,
     "arz-headway": arz.HEADWAY,
     "arz-nonlocal": arz.NONLOCAL,
+    "arz-cell": arz_cell.LAW,
     "kinetic": kinetic.LAW,
 }

@@ -66,6 +66,16 @@ class ArzLaw:
 
 
 @dataclass(frozen=True)
+class CellLaw:
+    """ARZ with the pressure that Algorithm 2 has. It follows the vehicles in carrying headways."""
+
+    state: str = "speed"
+    options: dict[str, Any] = field(default_factory=dict)
+    looks_ahead: bool = False
+    schemes: tuple[str, ...] = ("muscl", "upwind")
+
+
+@dataclass(frozen=True)
 class KineticLaw:
     """Vehicles meet by the rule of `model.kind`, and carry its state."""
 
@@ -74,4 +84,4 @@ class KineticLaw:
     schemes: tuple[str, ...] = ("muscl",)
 
 
-Law = ScalarLaw | ArzLaw | KineticLaw
+Law = ScalarLaw | ArzLaw | CellLaw | KineticLaw

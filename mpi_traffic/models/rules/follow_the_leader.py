@@ -12,6 +12,6 @@ def interact(speed: float, leader: float, gap: float, density: float, lam: float
 
 RULE = Rule(
     interact,
-    compared_with={"cell": ("arz",), "kinetic": ("arz", "arz-nonlocal")},
+    compared_with={"cell": ("arz", "arz-cell"), "kinetic": ("arz", "arz-nonlocal")},
     largest_parameter=1.0,
 )

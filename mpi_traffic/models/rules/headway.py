@@ -14,7 +14,7 @@ def interact(headway: float, leader: float, gap: float, density: float, lam: flo
 
 RULE = Rule(
     interact,
-    compared_with={"cell": ("arz-headway",), "kinetic": ("arz-headway",)},
+    compared_with={"cell": ("arz-headway", "arz-cell"), "kinetic": ("arz-headway",)},
     state="headway",
     gain=lambda lam: 1 / lam,
 )
