@@ -41,13 +41,14 @@ def test_a_queue_would_be_noticed():
 def test_report_pictures_and_reuse(command):
     words = ["paper", "--quick", "--figure", "1,2", "--figure", "6", "--figure", "9,10"]
     printed = command(*words)
-    assert "5 runs, of which 0" in printed and "Figure 6     NOT reproduced" in printed
+    assert "8 runs, of which 0" in printed and "Figure 6     NOT reproduced" in printed
     report = Path("results/paper-quick/report.md").read_text()
     for number in (1, 2, 6, 9, 10):
         assert f"(figure-{number}.png)" in report
         assert Path(f"results/paper-quick/figure-{number}.pdf").stat().st_size > 5000
     assert "quick run" in report and "Chosen by this project" in report
-    assert "2 runs, of which 2" in command("paper", "--quick", "--figure", "6")
+    assert report.count("`arz-cell` is this project") == 2
+    assert "4 runs, of which 4" in command("paper", "--quick", "--figure", "6")
     assert Path("results/paper-quick/report.md").read_text() == report
 
 

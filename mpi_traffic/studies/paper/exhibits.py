@@ -1,9 +1,11 @@
-"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to F."""
+"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to G."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
-from mpi_traffic.studies.paper import claims, limits, pictures, waves
+from mpi_traffic.studies.paper import claims, limits, pictures, spread, waves
 from mpi_traffic.studies.paper.finished import Run, Variant
 
 
@@ -15,10 +17,20 @@ class Exhibit(NamedTuple):
     our_choice: str = ""  # what the paper does not give
     variants: tuple[Variant, ...] = ()  # run after the cases
     rule: str = ""  # of its verdicts, where claims.CRITERIA is not enough
+    with_cell_limit: bool = False  # `arz-cell` is solved beside each run
 
     @property
     def runs(self) -> list[Variant]:
         return [*(Variant(name, "", {}) for name in self.cases), *self.variants]
+
+    @property
+    def all_runs(self) -> list[Variant]:
+        return self.runs + [run.cell_limit for run in self.runs if self.with_cell_limit]
+
+    def paired(self, finished: Sequence[Run]) -> list[Run]:
+        """`runs`, each with its limit, from `all_runs`."""
+        own, limits = finished[: len(self.runs)], finished[len(self.runs) :]
+        return [replace(run, cell_limit=limit) for run, limit in zip_longest(own, limits)]
 
 
 DENSITY = pictures.side_by_side("density")
@@ -53,12 +65,14 @@ EXHIBITS = {
         ("figure6a", "figure6b"),
         WITH_SPEED,
         claims.arz_at_small_eta,
+        with_cell_limit=True,
     ),
     "7": Exhibit(
         "Follow the leader at large η",
         ("figure7a", "figure7b"),
         WITH_SPEED,
         claims.arz_at_large_eta,
+        with_cell_limit=True,
     ),
     "8": Exhibit(
         "The headway model",
@@ -66,13 +80,24 @@ EXHIBITS = {
         WITH_HEADWAY,
         claims.headway_limit,
         "the spread of the initial headways",
+        with_cell_limit=True,
     ),
     "9": Exhibit("The two speed functions", (), pictures.two_speeds, claims.same_trend, "ℓ₀ = 1"),
     "10": Exhibit(
-        "Speeds near zero", ("figure10",), pictures.before_and_after, claims.pile_up, SLOW_START
+        "Speeds near zero",
+        ("figure10",),
+        pictures.before_and_after,
+        claims.pile_up,
+        SLOW_START,
+        with_cell_limit=True,
     ),
     "11": Exhibit(
-        "Headways near zero", ("figure11",), pictures.before_and_after, claims.pile_up, SLOW_START
+        "Headways near zero",
+        ("figure11",),
+        pictures.before_and_after,
+        claims.pile_up,
+        SLOW_START,
+        with_cell_limit=True,
     ),
     "A": Exhibit(
         "The sampling decides the limit",
@@ -110,6 +135,14 @@ EXHIBITS = {
         waves.growth_rates,
         variants=waves.RIPPLES,
         rule=waves.RULE,
+    ),
+    "G": Exhibit(
+        "The limit of Algorithm 2, and what a spread does",
+        (),
+        spread.picture,
+        spread.verdicts,
+        variants=spread.RUNS,
+        rule=spread.RULE,
     ),
 }
 

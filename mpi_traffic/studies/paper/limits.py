@@ -25,9 +25,9 @@ EPSILON_RULE = (
     f"least {ABOVE_FLOOR} times the floor: the distance between the two schemes at ε = 10⁻¹²."
 )
 ETA_RULE = (
-    f"ε = λη²/12c keeps the slope at c = {SLOPE:g}. The order fitted over η ≤ {SMALL_ETA:g} must be "
-    f"within {ORDER_TOLERANCE:g} of 1. `arz-nonlocal` takes over if `arz` is further away than the "
-    f"noise of {VEHICLES:,} vehicles at some η, and wherever it is, `arz-nonlocal` is at least "
+    f"ε = λη²/12c keeps the slope at c = {SLOPE:g}. The order fitted over η ≤ {SMALL_ETA:g} must "
+    f"be within {ORDER_TOLERANCE:g} of 1. `arz-nonlocal` takes over if `arz` is further away than "
+    f"the noise of {VEHICLES:,} vehicles at some η, and wherever it is, `arz-nonlocal` is at least "
     f"{CLOSER} times nearer."
 )
 FALLING_EPSILON = tuple(
@@ -89,7 +89,8 @@ def order_in_eta(runs: Sequence[Run]) -> list[Verdict]:
     etas, local, looking = _etas(runs), _distances(runs, "arz"), _distances(runs, "arz-nonlocal")
     small, noise = etas <= SMALL_ETA, _noise(runs[0])
     missed = local > noise
-    measured = f"at η = {_listed(etas[missed])}: L1 {_listed(looking[missed])} against {_listed(local[missed])}"
+    measured = f"at η = {_listed(etas[missed])}: L1 {_listed(looking[missed])}"
+    measured += f" against {_listed(local[missed])}"
     takes_over = bool(missed.any() and (CLOSER * looking <= local)[missed].all())
     return [
         first_order(
@@ -116,6 +117,8 @@ def _draw(
     axes.loglog(x, 2 * x * np.median(first / x), color="0.5", linewidth=0.8, label="order 1")
     axes.axhline(level[1], color="0.15", linestyle=":", label=level[0])
     axes.set(xlabel=name, ylabel="L1 from the kinetic equation")
+    axes.set_xticks(x, [f"{value:g}" for value in x])
+    axes.set_xticks([], minor=True)
     axes.grid(alpha=0.25)
 
 

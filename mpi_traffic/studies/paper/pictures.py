@@ -14,7 +14,7 @@ Picture = Callable[[Sequence[Run]], Figure]
 
 def _draw(axes: Axes, field: str, run: Run, snapshot: int = -1) -> None:
     particles = [("particles", run.particles(snapshot))] if run.case.particles else []
-    drawing.draw_profiles(axes, field, particles, list(run.models(snapshot).items()))
+    drawing.draw_profiles(axes, field, particles, list(run.drawn(snapshot).items()))
 
 
 def _parameters(run: Run) -> str:

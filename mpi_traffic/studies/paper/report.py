@@ -13,7 +13,7 @@ from mpi_traffic.studies.paper.finished import Run
 INTRODUCTION = (
     "Figures 1 to 11 are those of F. A. Chiarello and A. Tosin, *Macroscopic limits of non-local "
     "kinetic descriptions of vehicular traffic*, run from the printed formulas and algorithms. "
-    "Experiments A to F, and their claims, are this project's."
+    "Experiments A to G, and their claims, are this project's."
 )
 QUICK = (
     "**This is a quick run.** With fewer vehicles the noise is higher, so it cannot tell apart "
@@ -36,7 +36,7 @@ def write_report(
         for suffix in ("png", "pdf"):
             drawing.save(figure, picture_path(folder, key, suffix))
     for key, found in verdicts.items():
-        text += _section(key, found, picture_path(folder, key).name)
+        text += _section(key, runs[key], found, picture_path(folder, key).name)
     rows = [(label(key), *verdict) for key, found in verdicts.items() for verdict in found]
     write_csv(folder / "claims.csv", ["figure", "claim", "measured", "noise", "reproduced"], rows)
     with files.writing_to(folder / "report.md") as path:
@@ -53,13 +53,18 @@ def _word(holds: bool) -> str:
     return "reproduced" if holds else "NOT reproduced"
 
 
-def _section(key: str, verdicts: list[Verdict], picture: str) -> list[str]:
+def _section(key: str, runs: Sequence[Run], verdicts: list[Verdict], picture: str) -> list[str]:
     exhibit = EXHIBITS[key]
     table = ["| Claim | Measured | Noise | Verdict |", "|---|---|---|---|"]
     table += [f"| {v.claim} | {v.measured} | {v.noise} | {_word(v.holds)} |" for v in verdicts]
     cases = dict.fromkeys(variant.case for variant in exhibit.runs)
     notes = [f"Cases: {', '.join(cases)}."] if cases else []
     notes += [exhibit.rule] if exhibit.rule else []
+    if beside := [f"{run.distance_to(run.cell_limit):.3f}" for run in runs if run.cell_limit]:
+        notes.append(
+            "`arz-cell` is this project's limit of Algorithm 2, and has no part in the verdicts. "
+            f"The particles' L1 distance to it is {', '.join(beside)}; experiment G explains it."
+        )
     if exhibit.our_choice:
         notes.append(f"Chosen by this project, as the paper does not say: {exhibit.our_choice}.")
     heading = f"## {label(key)}: {exhibit.title}"

@@ -36,7 +36,7 @@ def reproduce(
 
     def report() -> None:
         runs = {
-            key: [Run(task.load(), reader.open_result(task.result)) for task in listed]
+            key: EXHIBITS[key].paired([Run(t.load(), reader.open_result(t.result)) for t in listed])
             for key, listed in tasks.items()
             if key in chosen or not unfinished(listed)
         }
@@ -57,7 +57,7 @@ def _plan(chosen: list[str], quick: bool, folder: Path) -> dict[str, list[Task]]
     """Of the chosen exhibits, and of those that an earlier report showed."""
     files.check_writable(folder / "runs" / "run.h5", "--output")
     keys = [key for key in EXHIBITS if key in chosen or picture_path(folder, key).exists()]
-    return {key: [_task(run, quick, folder) for run in EXHIBITS[key].runs] for key in keys}
+    return {key: [_task(run, quick, folder) for run in EXHIBITS[key].all_runs] for key in keys}
 
 
 def _task(variant: Variant, quick: bool, folder: Path) -> Task:
