@@ -70,6 +70,8 @@ def _stamp(text: str, line: int, in_minutes: bool) -> Stamp:
 
 
 def _unreadable(text: str, line: int) -> InputError:
+    if not text.strip():
+        return InputError(f"line {line}: time is missing; correct it or delete the row")
     return InputError(
         f"line {line}: time {text[:40]!r} cannot be read; write all times as numbers, "
         "or all like 05:50, 05:50:30 or 2024-03-01 05:50"

@@ -66,7 +66,7 @@ class NumberReader:
             where = f"line {lines[row]}: {name} {text.split()[row][:40]!r}"
             if self._mark:
                 raise InputError(
-                    f"{where} has '{mark}' where other numbers have '{self._mark}'; "
+                    f"{where} has '{mark}' where {self._first_marked} has '{self._mark}'; "
                     "use one decimal mark and no thousands separator"
                 )
             self._mark, self._first_marked = mark, where

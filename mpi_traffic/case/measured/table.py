@@ -86,6 +86,11 @@ def _rows(lines: list[str], first: int, header: Header) -> tuple[list[int], list
             cells = [bare(cell) for cell in cells]
             if not any(cells) or is_comment(lines[number - first], cells):
                 continue
+            if len(cells) < width and lines[number - first].count('"') % 2:
+                raise InputError(
+                    f"line {number}: a quote is not closed; close it, or remove the line break "
+                    "from that cell"
+                )
             cells = _fitted(cells, number, header)
         numbers.append(number)
         rows.append(cells)
