@@ -172,7 +172,7 @@ def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
 
 def test_the_report_tells_of_a_loss_and_of_a_bound(no_pictures):
     verdicts = said({"fit.parameters.free": [0.5, 0.6]})
-    assert f"LOSES to {INTERPOLATION}" in verdicts
+    assert f"LOSES to {INTERPOLATION}" in verdicts and "in speed on the fitted times" in verdicts
     assert "parameters.free = 0.6 sits on its upper bound" in verdicts
 
 
@@ -193,6 +193,13 @@ def test_a_non_local_model_is_held_against_lwr_under_names_that_stay_text(no_pic
     assert r"../\*local\*" in found.report
     for name, path in found.cases.items():
         assert path.parent == found.folder and load_case(path).macro[0].name == name
+
+
+def test_a_look_ahead_that_the_grid_cannot_show_is_named_though_it_is_not_fitted(no_pictures):
+    models = [{"model": "nonlocal-speed"}, {"model": "lwr"}]
+    found = fit(fan_fit({"macro": models, "macro.dx": 0.1, "kernel.eta": 0.15}))
+    blurred = {name: "grid blurs it" in "".join(lines) for name, lines in found.verdicts.items()}
+    assert blurred == {"nonlocal-speed": True, "lwr": False}
 
 
 @pytest.mark.parametrize(

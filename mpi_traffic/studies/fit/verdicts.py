@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from mpi_traffic.analysis.scores import INTERPOLATION, Fields, Scorer, interpolated, unit_of
 from mpi_traffic.case.case import Case
+from mpi_traffic.models.laws import LAWS
 from mpi_traffic.studies.fit.outcome import Fitted, parts
 
 # Scores within this part of each other count as alike.
@@ -56,10 +57,14 @@ def _against(model: Fitted, name: str, baseline: Fields, scored: Case) -> str:
     spans = [part for part in parts(scored, PARTS) if part.known(target).any()]
     wins = sum(p.mean_error(model.readings, target) < p.mean_error(baseline, target) for p in spans)
     figures = f"{own[target]:.3g} against {other[target]:.3g} {unit_of(scored, target)}".rstrip()
-    worse = " and ".join(q for q in own if q != target and own[q] > other[q])
+    losses = [f"in {q}" for q in own if q != target and own[q] > other[q]]
+    fitted = Scorer(scored, 0.0, scorer.start)
+    if fitted.mean_error(model.readings, target) > fitted.mean_error(baseline, target):
+        losses.append(f"in {target} on the fitted times")
+    worse = " and ".join(losses)
     return (
         f"{outcome} {name} in {target}: {figures}, and ahead in {wins} of {len(spans)} parts of "
-        "the held-out time" + (f"; it loses in {worse}" if worse else "")
+        "the held-out time" + (f"; it loses {worse}" if worse else "")
     )
 
 
@@ -81,9 +86,13 @@ def _values(model: Fitted) -> Iterator[str]:
                 f"score within {tolerance(model):.0%} of the best"
                 + (", right up to a bound" if held_by_a_bound else "")
             )
-    dx = model.case.grid(model.case.macro[0].dx).dx
-    if model.values.get("kernel.eta", math.inf) < 2 * dx:
-        yield f"kernel.eta is under two cells of {dx:.3g}, so the grid blurs it: lower macro.dx"
+    macro, eta = model.case.macro[0], model.case.kernel.eta
+    dx = model.case.grid(macro.dx).dx
+    if LAWS[macro.model].looks_ahead and eta is not None and eta < 2 * dx:
+        yield (
+            f"kernel.eta is under two cells of {dx:.3g}, so the grid blurs it, and a gain over a "
+            "local model may be the scheme's smoothing: lower macro.dx"
+        )
 
 
 def _search(model: Fitted) -> Iterator[str]:
