@@ -9,7 +9,7 @@ from mpi_traffic.macro.pressure import Limits, Table, look_up, pressure_at, stif
 
 # Two cells for the pressure, two for the reconstruction of the speed, and one across the face.
 HALO = 5
-# A wave counts wholly as a contact once w changes by this part of the change in u.
+# A wave is a contact if w changes by this part of the change in u, and a shock below half of that.
 CONTACT = 0.5
 
 
@@ -22,6 +22,7 @@ class Cells(NamedTuple):
     w: Reals
     carried_u: Reals
     carried_w: Reals
+    share: Reals  # of the carried u in the speed; the rest is w − p
     smooth: Reals  # 1 where the fifth order is used, else 0
     # For the face before each cell: its flow, and how its waves change u on both sides.
     flow: Reals
@@ -45,20 +46,22 @@ def reconcile(fields: Reals, joined: Reals, limits: Limits, cells: Cells) -> Non
     for i in range(len(rho)):
         w[i], u[i] = fields[i, 1] / max(rho[i], VACUUM), fields[i, 2]
         p[i] = p[i] if cells.smooth[i] else pressure_at(rho[i], limits)
-    share, smooth = cells.u[1:], cells.smooth[1:]  # The share of the speed that is carried as such.
-    for i in range(len(rho) - 2):
+    share, smooth = cells.share[2:], cells.smooth[2:]
+    for i in range(len(rho) - 4):
+        # The whole of a shock must count as one, or its errors in w would pass for a contact.
+        change_u = max(span(u[i], u[i + 1], u[i + 2]), span(u[i + 2], u[i + 3], u[i + 4]))
         # w comes from behind, so a contact ahead has mixed nothing into this cell.
-        change_u, change_w = span(u[i], u[i + 1], u[i + 2]), abs(w[i + 1] - w[i])
-        ratio = min(change_w / (CONTACT * change_u + 1e-100), 1.0)
-        # The tail of a platoon is a contact, and its head a fan. A blend that varies from cell to
-        # cell would cost the fifth order.
-        ratio = 1.0 if rho[i] <= VACUUM else max(ratio, smooth[i])
-        share[i] = 0.0 if rho[i + 2] <= VACUUM else ratio * ratio
-    share, own = cells.u[HALO:], rho[HALO:]
+        ratio = abs(w[i + 2] - w[i + 1]) / (CONTACT * change_u + 1e-100)
+        # A blend that varies from cell to cell would cost the fifth order.
+        contact = max(min(2.0 * ratio - 1.0, 1.0), smooth[i])
+        # The tail of a platoon is a contact, and its head a fan.
+        contact = 1.0 if rho[i + 1] <= VACUUM else contact
+        share[i] = 0.0 if rho[i + 3] <= VACUUM else contact
+    share, own = cells.share[HALO:], rho[HALO:]
     for i in range(len(joined)):
         share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]
     for i in range(len(rho)):
-        speed = u[i] + (1.0 - cells.u[i]) * (w[i] - p[i] - u[i])
+        speed = u[i] + (1.0 - cells.share[i]) * (w[i] - p[i] - u[i])
         speed = min(max(speed, limits.slowest), limits.fastest) if rho[i] > VACUUM else u[i]
         cells.u[i], cells.w[i] = speed, speed + p[i] - limits.lowest_p
 
@@ -79,10 +82,15 @@ def rates(
     flux: Reals,
     source: Reals,
 ) -> None:
+    for node in range(len(rule)):
+        rho, u, w, wave_speed = nodes.rho[node], nodes.u[node], nodes.w[node], nodes.wave_speed[node]
+        for i in range(len(rho)):
+            # Where w is even this leaves a scalar scheme for ρ, which cannot overshoot.
+            by_w = w[i] + limits.lowest_p - pressure_at(rho[i], limits)
+            by_w = min(max(by_w, limits.slowest), limits.fastest)
+            u[i] += (1.0 - cells.share[i]) * (by_w - u[i])
+            wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
     _flatten_beside_vacuum(cells, nodes)
-    rho, u, wave_speed = nodes.rho.reshape(-1), nodes.u.reshape(-1), nodes.wave_speed.reshape(-1)
-    for i in range(len(rho)):
-        wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
     _solve_faces(cells, nodes, limits, density, critical, len(flux))
     within_cells(nodes.wave_speed, nodes.u, rule, cells.u_rate)
     flow, w_behind = cells.flow, nodes.w[-1][HALO - 1 :]
@@ -103,6 +111,7 @@ def _flatten_beside_vacuum(cells: Cells, nodes: Nodes) -> None:
         if rho[empty] <= VACUUM:
             for i in range(max(empty - reach, 0), min(empty + reach + 1, len(rho))):
                 for node in range(len(nodes.u)):
+                    nodes.wave_speed[node, i] += cells.u[i] - nodes.u[node, i]
                     nodes.u[node, i], nodes.w[node, i] = cells.u[i], cells.w[i]
 
 
