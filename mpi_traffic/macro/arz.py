@@ -10,10 +10,11 @@ is smooth they agree to the scheme's order. Here ρw means the product of two ce
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.binding import Physics
 from mpi_traffic.errors import TrafficError
 from mpi_traffic.macro import arz_loops, arz_sources, arz_weno, cells
 from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.pressure import Pressure
 from mpi_traffic.macro.reconstruction import product_rule
 from mpi_traffic.macro.schemes import SCHEMES
@@ -31,21 +32,24 @@ class ArzEquation(Equation):
         self._problem, self._scheme = problem, SCHEMES[problem.scheme]
         self._pressure = pressure = Pressure(problem.pressure, problem.region)
         self._limits, self.top_speed = pressure.limits, pressure.top_speed
-        self.relaxes = problem.relaxation is not None
+        self._is_weno = self._scheme.order > 2
+        dt = self._scheme.time_step(problem.grid.dx, self.top_speed)
+        self._relaxes_slowly = self._is_weno and (problem.relaxation or 0.0) >= 2 * dt
+        self.relaxes = problem.relaxation is not None and not self._relaxes_slowly
         self._lone = problem.driver.speed(lone_states(problem))
         self._rule = product_rule(self._scheme.nodes)
-        self._reconstruct = Compiled(self._scheme.reconstruct)
+        self._reconstruct = Loop(self._scheme.reconstruct)
         parts = Physics(pressure=problem.pressure)
-        self._reconcile = Compiled(arz_loops.reconcile, parts)
-        self._rates = Compiled(arz_loops.rates, parts)
-        self._is_weno = self._scheme.order > 2
-        self._find_smooth = Compiled(arz_weno.find_smooth, parts)
-        self._straighten = Compiled(arz_weno.straighten)
-        self._carry_average_w = Compiled(arz_weno.carry_average_w)
-        self._add_ramps = Compiled(arz_sources.add_ramps, parts)
-        self._settle = Compiled(arz_sources.settle)
+        self._reconcile = Loop(arz_loops.reconcile, parts)
+        self._rates = Loop(arz_loops.rates, parts)
+        self._find_smooth = Loop(arz_weno.find_smooth, parts)
+        self._straighten = Loop(arz_weno.straighten)
+        self._carry_average_w = Loop(arz_weno.carry_average_w)
+        self._add_ramps = Loop(arz_sources.add_ramps, parts)
+        self._settle = Loop(arz_sources.settle)
         self._relaxation = Physics(pressure=problem.pressure, V=problem.driver.V)
-        self._relax = Compiled(arz_sources.relax, self._relaxation)
+        self._relax = Loop(arz_sources.relax, self._relaxation)
+        self._relax_slowly = Loop(arz_weno.relax, self._relaxation)
 
     def initial(self) -> Reals:
         def amounts(slices: Slices) -> list[Reals]:
@@ -71,6 +75,7 @@ class ArzEquation(Equation):
         self._cells = arz_loops.Cells(*np.zeros((len(arz_loops.Cells._fields), rows)))
         self._nodes = arz_loops.Nodes(*np.zeros((len(arz_loops.Nodes._fields), nodes, rows)))
         self._x = cells.places(self._problem, first, stop, (0.5,))[0]
+        self._node_x = cells.places(self._problem, first, stop, self._scheme.nodes)
         self._own_lone, self._none_joined = self._lone[first:stop], np.zeros(stop - first)
 
     def _find_speeds(self, fields: Reals, joined: Reals) -> None:
@@ -92,6 +97,9 @@ class ArzEquation(Equation):
         self._rates(own, nodes, *tables, self._rule, self._problem.grid.dx, flux, source)
         if self._is_weno:
             self._carry_average_w(own, nodes, self._rule, self._problem.grid.dx, source)
+        if self._relaxes_slowly:
+            self._relaxation.set_time(time)
+            self._relax_slowly(own, nodes.rho, self._node_x, self._problem.relaxation, source)
 
     def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
         self._add_ramps(self._cells, self._limits, joining, leaving, source)

@@ -62,7 +62,8 @@ def reconcile(fields: Reals, joined: Reals, limits: Limits, cells: Cells) -> Non
         share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]
     for i in range(len(rho)):
         speed = u[i] + (1.0 - cells.share[i]) * (w[i] - p[i] - u[i])
-        speed = min(max(speed, limits.slowest), limits.fastest) if rho[i] > VACUUM else u[i]
+        # Raising it to the slowest given speed would feed w, and could hold a shock back for good.
+        speed = min(max(speed, 0.0), limits.fastest) if rho[i] > VACUUM else u[i]
         cells.u[i], cells.w[i] = speed, speed + p[i] - limits.lowest_p
 
 
@@ -83,11 +84,16 @@ def rates(
     source: Reals,
 ) -> None:
     for node in range(len(rule)):
-        rho, u, w, wave_speed = nodes.rho[node], nodes.u[node], nodes.w[node], nodes.wave_speed[node]
+        rho, u, w, wave_speed = (
+            nodes.rho[node],
+            nodes.u[node],
+            nodes.w[node],
+            nodes.wave_speed[node],
+        )
         for i in range(len(rho)):
             # Where w is even this leaves a scalar scheme for ρ, which cannot overshoot.
             by_w = w[i] + limits.lowest_p - pressure_at(rho[i], limits)
-            by_w = min(max(by_w, limits.slowest), limits.fastest)
+            by_w = min(max(by_w, 0.0), limits.fastest)
             u[i] += (1.0 - cells.share[i]) * (by_w - u[i])
             wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
     _flatten_beside_vacuum(cells, nodes)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.macro import cells
 from mpi_traffic.macro.equation import VACUUM, Equation
 from mpi_traffic.macro.look_ahead import averager
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.reconstruction import half_slope
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.speeds import join_with_state, lone_states
@@ -44,9 +44,9 @@ class NonlocalArzEquation(Equation):
         self._speeds = region.slowest, region.fastest_given
         # The pull from ahead is at most c⟨ρ⟩ = w − u per Δx, and both faces of a cell feel it.
         self.top_speed = region.fastest_given + region.highest_w - region.slowest
-        self._reconstruct = Compiled(SCHEMES[problem.scheme].reconstruct)
-        self._transport, self._pull = Compiled(_transport), Compiled(_pull)
-        self._join = Compiled(join_with_state)
+        self._reconstruct = Loop(SCHEMES[problem.scheme].reconstruct)
+        self._transport, self._pull = Loop(_transport), Loop(_pull)
+        self._join = Loop(join_with_state)
 
     def initial(self) -> Reals:
         return cells.averages(self._problem, lambda s: [s.density, s.density * s.state])

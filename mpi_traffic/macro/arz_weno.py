@@ -4,6 +4,7 @@ Nothing in ARZ drains a standing queue, so any overshoot that a shock leaves the
 """
 
 from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled import physics
 from mpi_traffic.macro.arz_loops import HALO, Cells, Nodes, span, within_cells
 from mpi_traffic.macro.equation import VACUUM
 from mpi_traffic.macro.pressure import Limits, pressure_at
@@ -48,3 +49,16 @@ def carry_average_w(cells: Cells, nodes: Nodes, rule: Reals, dx: float, source: 
         moved = flow_in[i] * (w_in[i] - w[i]) - flow_out[i] * (w_out[i] - w[i])
         level = span(behind[i], rho[i], ahead[i]) < rho[i] - VACUUM
         source[i, 1] = smooth[i] * (wanted - moved) * (1.0 / dx) if level else 0.0
+
+
+def relax(cells: Cells, nodes: Reals, x: Reals, relaxation: float, source: Reals) -> None:
+    """A relaxation that the steps resolve is a source like any other, and keeps their order."""
+    rho, u = cells.rho[HALO:], cells.u[HALO:]
+    for i in range(len(source)):
+        aim = 0.0
+        for node in range(4):
+            weight = OUTER_WEIGHT if node % 3 == 0 else INNER_WEIGHT
+            aim += weight * physics.V(nodes[node, HALO + i], x[node, i])
+        rate = (aim - u[i]) / relaxation
+        source[i, 1] += rho[i] * rate
+        source[i, 2] += rate

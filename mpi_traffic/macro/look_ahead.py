@@ -11,8 +11,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.macro.loop import Loop
 
 # Up to these reaches, in cells, the plain sum is the fastest.
 SHORT_OF_RUNNING_SUMS, SHORT_OF_FOURIER = 16, 100
@@ -44,7 +44,7 @@ def averager(weights: Reals, cells: int) -> Averager:
 class PlainSums(Averager):
     def __init__(self, weights: Reals) -> None:
         super().__init__(weights)
-        self._sum = Compiled(_plain_sums)
+        self._sum = Loop(_plain_sums)
 
     def __call__(self, values: Reals, behind: int, average: Reals) -> None:
         self._sum(values, behind, self.weights, average)
@@ -77,7 +77,7 @@ class RunningSums(Averager):
         self.block = self.reach - 1
         self._onwards, self._back = _differences(weights[:, :-1]), _differences(weights[:, -2::-1])
         self._terms = np.empty((3, self.block))
-        self._sum = Compiled(_running_sums)
+        self._sum = Loop(_running_sums)
 
     @staticmethod
     def can_take(weights: Reals) -> bool:
@@ -160,7 +160,7 @@ class FourierSums(Averager):
         self.block = math.ceil(cells / math.ceil(cells / longest))
         self._length = _fast_length(self.block + self.reach)
         self._spectra = np.fft.rfft(weights, self._length).conj()
-        self._seams = Compiled(_seams)
+        self._seams = Loop(_seams)
 
     def __call__(self, values: Reals, behind: int, average: Reals) -> None:
         for first in range(0, len(average) - 1, self.block):

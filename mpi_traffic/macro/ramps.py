@@ -4,8 +4,9 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.binding import Physics
 from mpi_traffic.grid import Grid
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.problem.road import Road
 
 
@@ -22,11 +23,11 @@ class Ramps:
             spread, formula = ramp.parts(grid)[mine] / grid.dx, Physics(ramp_flow=ramp.flow)
             if len(cells := np.flatnonzero(spread)):
                 within = spread[cells[0] : cells[-1] + 1]
-                self._on.append((formula, Compiled(_join, formula), int(cells[0]), within))
+                self._on.append((formula, Loop(_join, formula), int(cells[0]), within))
         self.joining, self.leaving = np.zeros((2, stages, len(self._shares)))
         # The density that came and went, from the start of the step to the latest stage.
         self.joined, self.turned_off = np.zeros((2, len(self._shares)))
-        self._turn_off, self._apply = Compiled(_turn_off), Compiled(_apply)
+        self._turn_off, self._apply = Loop(_turn_off), Loop(_apply)
 
     def rates(
         self, stage: int, own: Reals, time: float, dt: float, flux: Reals, source: Reals

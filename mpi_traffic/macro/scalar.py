@@ -7,13 +7,14 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.binding import Physics
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.macro import cells
 from mpi_traffic.macro.equation import VACUUM, Equation
 from mpi_traffic.macro.godunov import Side, find_peaks, turning_points, uniform_flux, varying_flux
 from mpi_traffic.macro.look_ahead import averager
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ScalarProblem
@@ -43,11 +44,11 @@ class ScalarEquation(Equation):
         if not self._varies:
             self._turning = turning_points(g, np.linspace(0, self._densest, DENSITIES))
         self._physics = Physics(g=g, V=problem.speed, **problem.law.functions)
-        self._reconstruct = Compiled(self._scheme.reconstruct)
-        self._flow = Compiled(_varying_flow if self._varies else _uniform_flow, self._physics)
-        self._find_peaks = Compiled(find_peaks, self._physics)
-        self._watch = Compiled(_watch, self._physics)
-        self._apply_pace = Compiled(_apply_pace, self._physics)
+        self._reconstruct = Loop(self._scheme.reconstruct)
+        self._flow = Loop(_varying_flow if self._varies else _uniform_flow, self._physics)
+        self._find_peaks = Loop(find_peaks, self._physics)
+        self._watch = Loop(_watch, self._physics)
+        self._apply_pace = Loop(_apply_pace, self._physics)
         # Without a look-ahead, a constant speed need not be worked out.
         self._has_pace = bool(kernel) or problem.speed.tree != 1.0
         self._gradual = not is_stepwise(g, "t")

@@ -15,6 +15,9 @@ class Scheme(NamedTuple):
     tableau: tuple[tuple[float, ...], ...]
     courant: float
 
+    def time_step(self, dx: float, top_speed: float) -> float:
+        return self.courant * dx / max(top_speed, 1e-100)
+
     @property
     def parts(self) -> list[float]:
         """How far through the step each stage lies, and then its end."""

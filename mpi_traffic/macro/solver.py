@@ -36,7 +36,7 @@ def discretise(problem: MacroProblem) -> Equation:
 
 
 def time_step(problem: MacroProblem, equation: Equation) -> float:
-    return SCHEMES[problem.scheme].courant * problem.grid.dx / max(equation.top_speed, 1e-100)
+    return SCHEMES[problem.scheme].time_step(problem.grid.dx, equation.top_speed)
 
 
 def share_out(cells: int, block: int, ranks: int) -> Integers:

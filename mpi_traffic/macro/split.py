@@ -8,9 +8,10 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.binding import Compiled, Physics
+from mpi_traffic.compiled.binding import Physics
 from mpi_traffic.macro import cells
 from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.speeds import join_with_state, lone_states
 from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ArzProblem
@@ -27,8 +28,8 @@ class SplitEquation(Equation):
         region, road = problem.region, problem.road
         densest = road.initial.density.max() if road.keeps_its_mass else region.densest
         self.top_speed = float(region.fastest_given + self._slope * densest)
-        self._fluxes = Compiled(_upwind_fluxes, Physics(**self._driver.functions))
-        self._source, self._join = Compiled(_add_source), Compiled(join_with_state)
+        self._fluxes = Loop(_upwind_fluxes, Physics(**self._driver.functions))
+        self._source, self._join = Loop(_add_source), Loop(join_with_state)
 
     def initial(self) -> Reals:
         return cells.averages(self._problem, lambda s: [s.density, s.density * s.state])

@@ -7,9 +7,9 @@ has crossed it, which is both what the tally counts and what is limited to keep 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.jit import jit
 from mpi_traffic.macro.equation import Equation
+from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.ramps import Ramps
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.timetable import Moment, Step
@@ -45,7 +45,7 @@ class Stretch:
             self._ramps = Ramps(road, problem.grid, slice(ring.first, ring.stop), len(tableau))
             self._joined = self._ramps.joined
         self._presence = np.zeros(len(own) * road.is_tallied)
-        self._advance, self._count = Compiled(_advance), Compiled(_count)
+        self._advance, self._count = Loop(_advance), Loop(_count)
 
     def step(self, step: Step) -> None:
         equation, ramps, dt, last = self._equation, self._ramps, step.dt, self._weights[-1]
