@@ -42,6 +42,8 @@ install_stack() {
         echo "Installing into $environment ($1 stack); this happens once."
         make_environment
         "install_$1"
+        # Where Python writes no bytecode itself, every rank would parse all the source anew.
+        "$python" -m compileall -q "$root/mpi_traffic" >/dev/null || true
         echo "$wanted" >"$stamp"
     ) 9>"$environment/mpi_traffic.lock" >&2
 }

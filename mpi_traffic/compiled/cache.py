@@ -22,6 +22,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import binding
+from numba.core.runtime import rtsys
 
 PACKAGE = Path(__file__).resolve().parent.parent
 # The layers that hold nothing that is compiled. An edit to them keeps the cache.
@@ -96,8 +97,19 @@ def _compile(dispatcher: Any, signature: tuple[Any, ...], folder: Path) -> Any:
         numba.config.CACHE_DIR = users_folder
     if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
         raise PermissionError(f"Numba cannot write to {folder}")
+    _load_without_the_compiler(dispatcher)
     dispatcher.compile(signature)
     return dispatcher
+
+
+def _load_without_the_compiler(dispatcher: Any) -> None:
+    """Before it loads code, Numba imports all that it could compile, and SciPy with it.
+
+    That is a third of a warm start. Finished code needs no more than Numba's runtime.
+    """
+    if load := getattr(getattr(dispatcher, "_cache", None), "_load_overload", None):
+        rtsys.initialize(dispatcher.targetctx)
+        dispatcher._cache.load_overload = load
 
 
 @contextlib.contextmanager

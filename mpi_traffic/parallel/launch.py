@@ -73,7 +73,7 @@ def writes_to_terminal() -> bool:
 def join(comm: Any = None) -> Team:
     """The team on `comm`. By default: all launched ranks, or this process if there is no MPI."""
     if comm is not None:
-        return Team(comm)
+        return Team(comm).agree_on_waiting()
     if alone_in_step() and "mpi4py.MPI" not in sys.modules:
         return Team(None)
     tasks = (launched_as() or (0, 0))[0]
@@ -92,4 +92,4 @@ def join(comm: Any = None) -> Team:
             f"({team.library}); use the launcher of that library, or srun --mpi=pmi2 for MPICH "
             "and srun --mpi=pmix for Open MPI"
         )
-    return team
+    return team.agree_on_waiting()

@@ -1,7 +1,7 @@
 """The ranks of one run and the messages between them. The only module that calls MPI."""
 
 import contextlib
-import os
+import functools
 import pickle
 import sys
 import time
@@ -14,11 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.errors import TrafficError
+from mpi_traffic.parallel import waiting
 
 Value = TypeVar("Value")
 EXCHANGE_TAG, RELAY_TAG = 1, 2
-# A core that has gone to sleep is slow to wake, so only a long wait sleeps.
-POLLS_BEFORE_SLEEP = 20_000
 
 
 @dataclass
@@ -43,6 +42,7 @@ class Team:
         self.size: int = 1 if comm is None else comm.Get_size()
         self.leads = self.rank == 0
         self.sent = Tally()
+        self._wait_until: Callable[..., None] = waiting.spin_until
         if comm is not None:
             from mpi4py import MPI
 
@@ -56,6 +56,15 @@ class Team:
         name, version = self._mpi.get_vendor()
         return f"{name} {'.'.join(map(str, version))}"
 
+    def agree_on_waiting(self) -> "Team":
+        """Collective. From now on, a rank that shares its cores sleeps while it waits."""
+        self._wait_until = functools.partial(waiting.sleep_until, 1.0)
+        mine = waiting.Seat.mine()
+        sharers = waiting.ranks_per_core(mine, self.collect(mine))
+        asleep = functools.partial(waiting.sleep_until, sharers)
+        self._wait_until = asleep if sharers > 1.01 else waiting.spin_until
+        return self
+
     @contextlib.contextmanager
     def split(self, group: int = 0) -> Iterator["Team"]:
         """A new team of the ranks that name the same group, with messages of its own."""
@@ -64,8 +73,10 @@ class Team:
             return
         self.barrier()
         comm = self.comm.Split(group, self.rank)
+        part = Team(comm)
+        part._wait_until = self._wait_until
         try:
-            yield Team(comm)
+            yield part
         except TrafficError:
             comm.Free()  # Collective, so only for errors that all ranks share.
             raise
@@ -89,7 +100,7 @@ class Team:
             else:
                 requests.append(self.comm.Irecv(array, rank, EXCHANGE_TAG))
         if requests:
-            _poll(self._mpi.Request.Testall, requests)
+            self._wait_until(self._mpi.Request.Testall, requests)
 
     def relay(
         self, data: NDArray, to: int, source: int, inbox: Callable[[int], NDArray]
@@ -100,9 +111,11 @@ class Team:
             received[:] = data
             return received
         sending = self._send(data, to, RELAY_TAG)
-        _poll(self.comm.Iprobe, source, RELAY_TAG, self._status)
+        self._wait_until(self.comm.Iprobe, source, RELAY_TAG, self._status)
         received = inbox(self._status.Get_count())
-        _poll(self._mpi.Request.Testall, [sending, self.comm.Irecv(received, source, RELAY_TAG)])
+        self._wait_until(
+            self._mpi.Request.Testall, [sending, self.comm.Irecv(received, source, RELAY_TAG)]
+        )
         return received
 
     def _send(self, array: NDArray, to: int, tag: int) -> Any:
@@ -139,7 +152,7 @@ class Team:
 
     def _finish(self, request: Any) -> None:
         self.sent.collectives += 1
-        _poll(request.Test)
+        self._wait_until(request.Test)
 
     def collect(self, value: Value) -> list[Value]:
         """Every rank's value, on every rank. Pickles, so it is not for the time loop."""
@@ -188,14 +201,3 @@ class Team:
                 time.sleep(0.2)  # Launchers drop output that is still on its way at an abort.
                 self.comm.Abort(1)
             raise
-
-
-def _poll(done: Callable[..., bool], *arguments: Any) -> None:
-    """Wait without holding the core, or more ranks than cores would run a hundred times slower."""
-    polls = 0
-    while not done(*arguments):
-        polls += 1
-        if polls < POLLS_BEFORE_SLEEP:
-            os.sched_yield()
-        else:
-            time.sleep(1e-4)

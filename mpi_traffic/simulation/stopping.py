@@ -25,6 +25,8 @@ LONGEST_MARGIN_SECONDS = 120.0
 # SLURM's limits are whole minutes, so an end that moves by less has only been measured anew.
 LEAST_EXTENSION_SECONDS = 30.0
 SECONDS_BETWEEN_LOOKS = 0.1
+# On shared cores a look is slow, so looks are made rarer until they take this share of the time.
+SHARE_FOR_LOOKS, LONGEST_BETWEEN_LOOKS = 0.05, 2.0
 
 
 class Alarm:
@@ -86,17 +88,19 @@ class Watch:
     def __init__(self, settings: Checkpoint, alarm: Alarm, team: Team) -> None:
         self._settings, self._alarm, self._team = settings, alarm, team
         self._last_look = self._last_save = time.monotonic()
-        self._seconds_to_save = 0.0
+        self._seconds_to_save = self._look_took = 0.0
 
     def look(self, steps_taken: int) -> Decision:
         # One rank asks for all, to spare the scheduler.
         ending = self._team.leads and self._alarm.job_is_ending(self._seconds_to_save)
         alarm = JOB_END if ending else self._alarm.ringing(self._settings.wall_time)
         now = time.monotonic()
-        mine = np.array([alarm, now - self._last_save, now - self._last_look])
-        alarm, unsaved, elapsed = self._team.max(mine).tolist()
-        self._last_look = now
-        wanted = min(SECONDS_BETWEEN_LOOKS, self._settings.every)
+        mine = np.array([alarm, now - self._last_save, now - self._last_look, -self._look_took])
+        alarm, unsaved, elapsed, shortest_look = self._team.max(mine).tolist()
+        self._last_look = time.monotonic()
+        self._look_took = self._last_look - now
+        affordable = min(-shortest_look / SHARE_FOR_LOOKS, LONGEST_BETWEEN_LOOKS)
+        wanted = min(max(SECONDS_BETWEEN_LOOKS, affordable), self._settings.every)
         steps = int(steps_taken * min(wanted / max(elapsed, 1e-9), 8))
         return Decision(REASONS.get(int(alarm)), unsaved > self._settings.every, max(steps, 2))
 

@@ -35,7 +35,7 @@ def pytest_runtest_makereport(item):
 @pytest.fixture
 def world():
     assert WORLD.size == RANKS, "start these tests with ./run test"
-    return Team(WORLD)
+    return Team(WORLD).agree_on_waiting()
 
 
 @pytest.fixture(autouse=True)

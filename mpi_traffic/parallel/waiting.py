@@ -1,0 +1,56 @@
+"""Waiting for a message without holding a core that another rank needs.
+
+MPI's own waits spin, and yielding is not enough: Linux soon hands the core back.
+"""
+
+import os
+import socket
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+# A core of one's own is slow to wake, so only a long wait sleeps there, and briefly.
+POLLS_BEFORE_SLEEP, SHORT_NAP = 20_000, 1e-4
+# On a shared core, a nap is long enough for each of the other ranks to take a turn.
+SECONDS_PER_TURN = 3e-5
+# Every waking costs those others time, so naps grow with the wait. They must grow slowly, as
+# each rank's nap lengthens the next one's wait.
+SHARE_OF_WAIT, LONGEST_NAP = 0.02, 0.05
+
+
+class Seat(NamedTuple):
+    """Where a process may run."""
+
+    host: str
+    cores: frozenset[int]
+
+    @classmethod
+    def mine(cls) -> "Seat":
+        known = hasattr(os, "sched_getaffinity")
+        cores = os.sched_getaffinity(0) if known else range(os.cpu_count() or 1)
+        return cls(socket.gethostname(), frozenset(cores))
+
+
+def ranks_per_core(mine: Seat, everyone: Sequence[Seat]) -> float:
+    """On my cores, if each rank spreads evenly over its own."""
+    near = [seat.cores for seat in everyone if seat.host == mine.host]
+    return sum(len(cores & mine.cores) / len(cores) for cores in near) / len(mine.cores)
+
+
+def spin_until(done: Callable[..., bool], *arguments: Any) -> None:
+    polls = 0
+    while not done(*arguments):
+        polls += 1
+        if polls < POLLS_BEFORE_SLEEP:
+            os.sched_yield()
+        else:
+            time.sleep(SHORT_NAP)
+
+
+def sleep_until(sharers: float, done: Callable[..., bool], *arguments: Any) -> None:
+    slept = 0.0
+    # MPI may need one call to take in a message and another to report it.
+    while not (done(*arguments) or done(*arguments)):
+        nap = min(sharers * SECONDS_PER_TURN + slept * SHARE_OF_WAIT, LONGEST_NAP)
+        time.sleep(nap)
+        slept += nap
