@@ -28,6 +28,7 @@ PACKAGE = Path(__file__).resolve().parent.parent
 # The layers that hold nothing that is compiled. An edit to them keeps the cache.
 PLAIN_LAYERS = frozenset({"cli", "api", "studies", "simulation", "analysis", "io", "case"})
 PATIENCE_SECONDS = 120
+FEWEST_LOOPS_OF_A_RUN = 4
 LIMIT_BYTES = 200_000_000
 # A use is noted at most this often, or a thousand ranks would all write to one shared file.
 USE_RESOLUTION_SECONDS = 600
@@ -58,6 +59,12 @@ def directory() -> Path:
     """Where this version of the package keeps its machine code."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(os.environ.get("MPI_TRAFFIC_CACHE") or Path(home, "mpi_traffic"), _fingerprint())
+
+
+def is_new() -> bool:
+    """Does the cache work, yet hold less than a whole run needs?"""
+    folder = directory()
+    return os.access(folder, os.W_OK) and len(list(folder.glob("*.done"))) < FEWEST_LOOPS_OF_A_RUN
 
 
 def compile_once(fresh: Callable[[], Any], signature: tuple[Any, ...], tag: str) -> Any:

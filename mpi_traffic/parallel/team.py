@@ -113,9 +113,8 @@ class Team:
         sending = self._send(data, to, RELAY_TAG)
         self._wait_until(self.comm.Iprobe, source, RELAY_TAG, self._status)
         received = inbox(self._status.Get_count())
-        self._wait_until(
-            self._mpi.Request.Testall, [sending, self.comm.Irecv(received, source, RELAY_TAG)]
-        )
+        receiving = self.comm.Irecv(received, source, RELAY_TAG)
+        self._wait_until(self._mpi.Request.Testall, [sending, receiving])
         return received
 
     def _send(self, array: NDArray, to: int, tag: int) -> Any:

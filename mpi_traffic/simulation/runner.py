@@ -15,6 +15,7 @@ from mpi_traffic.simulation.loop import Simulation
 from mpi_traffic.simulation.plan import preflight
 from mpi_traffic.simulation.report import Console, summary
 from mpi_traffic.simulation.stopping import Alarm
+from mpi_traffic.simulation.warm_up import compile_side_by_side
 
 
 def describe_team(team: Team) -> str:
@@ -50,6 +51,7 @@ def run_case(
             plan = preflight(case, team)  # It may have kept earlier defaults.
         elif resume:
             console.say(f"no checkpoint at {paths.checkpoint}: starting afresh")
+        compile_side_by_side(case, team)
         simulation = Simulation(case, team, checkpoint)
         earlier = checkpoint.times if checkpoint else []
         times = np.concatenate([earlier, case.output_times(after=max(earlier, default=-1))])

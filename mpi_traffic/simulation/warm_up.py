@@ -1,0 +1,39 @@
+"""On the first run ever, two ranks compile side by side: one the particles, one the models.
+
+Left to the run itself, all ranks would reach each loop together, and wait while one compiles it.
+"""
+
+import contextlib
+from dataclasses import replace
+
+from mpi_traffic.case.case import Case
+from mpi_traffic.compiled import cache
+from mpi_traffic.errors import TrafficError
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.solvers import make_tracks
+from mpi_traffic.stepping import Stopwatch
+
+# The trial is one rank's, so it must be small.
+VEHICLES, MOST_CELLS = 1000, 10**5
+
+
+def compile_side_by_side(case: Case, team: Team) -> None:
+    """Collective."""
+    models = tuple(
+        macro
+        for macro in case.macro
+        if not macro.is_kinetic and case.grid(macro.dx).cells <= MOST_CELLS
+    )
+    if team.size == 1 or not (case.particles and models) or not team.from_leader(cache.is_new):
+        return
+    few = replace(case.particles, count=min(case.particles.count, VEHICLES))
+    shares = [replace(case, particles=few, macro=()), replace(case, particles=None, macro=models)]
+    if team.rank < len(shares):
+        with contextlib.suppress(TrafficError):  # The run itself will meet it, on all ranks.
+            _take_a_step(shares[team.rank])
+
+
+def _take_a_step(case: Case) -> None:
+    for track in make_tracks(case, Team(None), Stopwatch(), lambda _: None).values():
+        track.step(case.time.end)
+        track.profiles()
