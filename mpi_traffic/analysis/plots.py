@@ -77,11 +77,18 @@ def accounts(tree: xr.DataTree, _: int) -> Figure:
     return figure
 
 
+def _densest(solutions: Solutions) -> float:
+    """Where traffic comes and goes, a queue that is rare over the whole run is still no spike."""
+    fields = [data["density"].values for _, data in solutions]
+    passing = "entered" in solutions[0][1]
+    return drawing.ceiling([row for field in fields for row in field] if passing else fields)
+
+
 def spacetime(tree: xr.DataTree, _: int) -> Figure:
     solutions = reader.solutions(tree)
     figure, axes = drawing.panel_list(len(solutions), sharey=True)
     densities = [data["density"].values for _, data in solutions]
-    top = drawing.ceiling(densities)
+    top = _densest(solutions)
     for panel, (name, data) in zip(axes, solutions, strict=True):
         style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
         image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
@@ -99,7 +106,7 @@ def spacetime(tree: xr.DataTree, _: int) -> Figure:
 def fundamental(tree: xr.DataTree, _: int) -> Figure:
     figure, axes = drawing.panels(1, 2)
     solutions = reader.solutions(tree)
-    top = drawing.ceiling([data["density"].values for _, data in solutions])
+    top = _densest(solutions)
     first_model = int("particles" in tree)
     for k, (name, data) in enumerate(solutions):
         thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))

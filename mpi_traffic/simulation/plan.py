@@ -75,6 +75,11 @@ def make_plan(case: Case, ranks: int) -> Plan:
     return Plan(lines, memory, result, work)
 
 
+def _units(case: Case) -> tuple[str, str]:
+    """What follows a length, and a time."""
+    return (f" {case.units.length}", f" {case.units.time}") if case.units else ("", "")
+
+
 def _plan_particles(case: Case, ranks: int) -> tuple[list[str], Reals, int]:
     assert case.particles and case.particles.dx
     problem = particle_problem(case)
@@ -93,12 +98,13 @@ def _plan_particles(case: Case, ranks: int) -> tuple[list[str], Reals, int]:
     when = " at the start" if problem.road.keeps_its_mass else " in a jam"
     halo, busy = sampling.window - 1, min(ranks, grid.cells)
     memory = _memory_by_rank(counts, halo, ranks)
+    length, time = _units(case)
     lines = [
         f"particles: {count:,} vehicles, {case.model.kind}, {case.particles.sampling} sampling, "
-        f"ε = {case.model.epsilon:g}, {case.rule.parameter} = {case.parameter:g}, "
-        f"η = {case.look_ahead.eta:g}",
-        f"  Δt = {dt:.4g}{when if sampling.kinetic else ''}, {steps:,} steps, "
-        f"{grid.cells:,} cells of Δx = {grid.dx:.4g}, halo width {halo} (in cells), "
+        f"ε = {case.model.epsilon:g}{time}, {case.rule.parameter} = {case.parameter:g}, "
+        f"η = {case.look_ahead.eta:g}{length}",
+        f"  Δt = {dt:.4g}{time}{when if sampling.kinetic else ''}, {steps:,} steps, "
+        f"{grid.cells:,} cells of Δx = {grid.dx:.4g}{length}, halo width {halo} (in cells), "
         f"memory up to {size(memory.sum())}",
     ]
     if not problem.road.keeps_its_mass:
@@ -131,7 +137,7 @@ def _plan_macro(case: Case, macro: Macro) -> tuple[str, int]:
         equation = discretise(problem)
         dt = time_step(problem, equation) * case.scales.time
         steps = _steps(case, dt, "macro.dx", macro.dx)
-        line += f", Δt = {min(dt, case.time.end):.4g}, {steps:,} steps"
+        line += f", Δt = {min(dt, case.time.end):.4g}{_units(case)[1]}, {steps:,} steps"
         if equation.top_speed > FAST_WAVES:
             speed = equation.top_speed * case.scales.speed
             line += f" (waves reach speed {speed:.0f}: is V steep, or c large?)"

@@ -83,10 +83,12 @@ class Outcome:
 
 
 def summary(case: Case, outcome: Outcome) -> list[str]:
-    lines = [f"finished at t = {case.time.end:g}"]
+    lines = [f"finished at t = {case.time.end:g}" + (f" {case.units.time}" if case.units else "")]
     width = max([9, *(len(macro.name) for macro in case.macro)])
     if outcome.distances:
         lines.append(f"{'distance to':<{width + 2}}  L1 density     noise  ratio  L1 speed")
+        if case.units:
+            lines[-1] += f"  (in veh; the last in veh × {case.units.speed})"
     for macro in case.macro if outcome.distances else ():
         density, speed, noise = outcome.distances[macro.name]
         ratio = density / noise if noise else math.nan
