@@ -1,5 +1,6 @@
 """Version 1.0.0, taken from git, to measure beside today's code in one run."""
 
+import compileall
 import contextlib
 import json
 import os
@@ -13,7 +14,7 @@ from typing import Any
 COMMIT = "810a328"
 ROOT = Path(__file__).resolve().parent.parent
 # Both versions have these functions in benchmarks/common.py. A request is the arguments of
-# paper_case, then a number of steps; the answer is the processor time of one.
+# paper_case, then a number of steps; the answer is the processor time of one, and the vehicles.
 STEPPER = """
 import json, math, sys, time
 import common
@@ -26,7 +27,7 @@ for line in sys.stdin:
     start = time.process_time()
     for _ in range(steps):
         solver.step(math.inf)
-    print((time.process_time() - start) / steps, flush=True)
+    print((time.process_time() - start) / steps, solver.fleet.count, flush=True)
 """
 
 
@@ -36,6 +37,8 @@ def versions() -> Iterator[dict[str, dict[str, str]]]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for root in (folder, ROOT):  # A warm start has Python's cache too.
+            compileall.compile_dir(Path(root, "mpi_traffic"), quiet=1)
         yield {
             name: os.environ | {"PYTHONPATH": f"{root}:{root}/benchmarks", "PYTHONSAFEPATH": "1"}
             for name, root in (("before", folder), ("now", ROOT))
@@ -43,14 +46,14 @@ def versions() -> Iterator[dict[str, dict[str, str]]]:
 
 
 @contextlib.contextmanager
-def stepper(environment: dict[str, str]) -> Iterator[Callable[..., float]]:
+def stepper(environment: dict[str, str]) -> Iterator[Callable[..., list[float]]]:
     """A function that times steps in another process, which sleeps between the calls."""
     command, pipe = [sys.executable, "-c", STEPPER], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, text=True) as process:
 
-        def seconds_per_step(*request: Any) -> float:
+        def seconds_per_step(*request: Any) -> list[float]:
             assert process.stdin and process.stdout
             print(json.dumps(request), file=process.stdin, flush=True)
-            return float(process.stdout.readline())
+            return list(map(float, process.stdout.readline().split()))
 
         yield seconds_per_step

@@ -23,16 +23,24 @@ import xarray as xr
 
 from mpi_traffic import open_result
 
-SETTINGS = ["particles.count=2e5", "output.every=0.01", "macro.dx=0.005", "checkpoint.every=0.1"]
+RAMPS = ["time.end=200", "output.every=2", "particles.count=2e4", "macro.dx=20"]
+GRID = ["macro=[{model = 'kinetic', dx = 0.005}]", "particles.count=2e4", "output.every=0.01"]
+# They take turns. A case is a shipped one, then its settings.
+CASES = {
+    "a ring": ["figure3a", "particles.count=2e5", "output.every=0.01", "macro.dx=0.005"],
+    "an open road with ramps": ["on-ramp", *RAMPS],
+    "the grid solver": ["figure3a", *GRID],
+}
 PATIENCE_SECONDS = 300
 MOMENTS = ("stepping or starting", "writing a checkpoint", "writing the result")
 
 
-def start(result: Path, ranks: int) -> subprocess.Popen[bytes]:
-    changes = [word for setting in SETTINGS for word in ("--set", setting)]
+def start(case: str, result: Path, ranks: int) -> subprocess.Popen[bytes]:
+    name, *settings = *CASES[case], "checkpoint.every=0.1"
+    changes = [word for setting in settings for word in ("--set", setting)]
     options = ["--output", str(result), "--resume", "--no-plot"]
     with result.with_suffix(".log").open("wb") as log:
-        command = [str(common.RUN), "-n", str(ranks), "figure3a", *changes, *options]
+        command = [str(common.RUN), "-n", str(ranks), name, *changes, *options]
         return subprocess.Popen(command, stdout=log, stderr=log, env=dict(os.environ))
 
 
@@ -95,19 +103,22 @@ def finished(job: subprocess.Popen[bytes], result: Path) -> xr.DataTree:
 def campaign(folder: Path, kills: int, seed: int = 1) -> collections.Counter[str]:
     """Raises AssertionError at the first result that is wrong, finished or not."""
     dice, tally, ranks = random.Random(seed), collections.Counter[str](), 1
-    truth = finished(start(folder / "whole.h5", ranks), folder / "whole.h5")
+    truths: dict[str, xr.DataTree] = {}
     runs = done = 0
     while done < kills:
-        runs += 1
-        result = folder / f"killed-{runs}.h5"
+        case, runs = list(CASES)[runs % len(CASES)], runs + 1
+        if case not in truths:
+            whole = folder / f"whole-{runs}.h5"
+            truths[case] = finished(start(case, whole, 1), whole)
+        truth, result = truths[case], folder / f"killed-{runs}.h5"
         while True:
             ranks = dice.choice([other for other in (1, 2, 3, 4) if other != ranks])
-            job = start(result, ranks)
+            job = start(case, result, ranks)
             doing = kill(job, result, MOMENTS[done % 3], dice) if done < kills else None
             if doing is None:
                 break
             done += 1
-            tally[f"kills while {doing}"] += 1
+            tally.update([f"kills while {doing}", f"kills of {case}"])
             if result.exists():
                 so_far = open_result(result)
                 assert so_far.equals(truth.isel(time=slice(so_far.sizes["time"])))

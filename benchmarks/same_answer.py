@@ -1,4 +1,4 @@
-"""The paper's cases on 1, 2, 3, 7 and 64 ranks: is every stored number the same?
+"""Shipped cases on 1, 2, 3, 7 and 64 ranks: is every stored number the same?
 
 ./run python benchmarks/same_answer.py
 """
@@ -20,6 +20,9 @@ CASES = {
     "figure7a": [],  # fewer cells than ranks
     "figure11": [],  # a pile, and an empty stretch
     "large-eta": ["--set", "time.end=0.2"],  # kinetic sampling
+    "on-ramp": [f"--set={s}" for s in ("time.end=100", "macro.dx=20", "particles.count=2e4")],
+    "traffic-light": ["--set=time.end=30", "--set=macro.dx=2.5"],  # from an empty road
+    "kinetic-epsilon": ["--set=time.end=0.05"],  # the grid solver
 }
 
 
@@ -32,7 +35,7 @@ def main(folder: Path) -> int:
             output = folder / f"{name}-{ranks}.h5"
             # A coarse macroscopic grid takes fewer steps, which are slow on shared cores.
             options = ["--set", "macro.dx=0.01", "--output", str(output), "--quiet", "--no-plot"]
-            subprocess.run([common.RUN, "-n", str(ranks), name, *changes, *options], check=True)
+            subprocess.run([common.RUN, "-n", str(ranks), name, *options, *changes], check=True)
             results.append(open_result(output))
         same = [result.equals(results[0]) for result in results[1:]]
         common.print_row([name, *same])

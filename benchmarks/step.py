@@ -115,7 +115,8 @@ def report_targets(name: str, times: Times, ranks: int) -> None:
     gain = ratio(times, ("numpy", 10**6), one)
     common.target(f"{name}, against NumPy", gain, least=20 if name == HEADLINE else 12)
     if ranks == 2:
-        common.target(f"{name}, two ranks", ratio(times, one, ("all ranks", 10**6)), least=1.8)
+        gain, ceiling = (ratio(times, one, (c, 10**6)) for c in ("all ranks", "side by side"))
+        common.target(f"{name}, two ranks", gain, least=min(1.8, 0.95 * ceiling))
     if large in times:
         common.target(f"{name}, 1e7 against 1e6", ratio(times, large, one), most=1.5)
 

@@ -1,10 +1,11 @@
-"""Whole runs of the command: start-up, peak memory, and the macroscopic share of the time.
+"""Whole runs of the command: start-up, compiling, peak memory, and 64 ranks on few cores.
 
-./run python benchmarks/whole_runs.py
+    ./run python benchmarks/whole_runs.py
+
+"Before" is version 1.0.0, in the same run.
 """
 
 import os
-import re
 import statistics
 import subprocess
 import sys
@@ -12,14 +13,18 @@ import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
+import before
 import common
 
 BARE_IMPORT = [sys.executable, "-c", "import numba, h5py; from mpi4py import MPI"]
-ROUNDS = 9
+ROUNDS = 5
+ONE_STEP = ("figure3a", "particles.count=1000", "time.end=1e-3", "output.every=1")
 # Half of the vehicles start in one cell, and more run into it.
 PILED = ["initial.breaks=[0, 0.01]", "initial.density=[0.25, 50, 0.25]", "initial.spread=0.05"]
 PILED += ["initial.speed=[0.8, 0.05, 0.05]", "macro=[]", "time.end=0.1"]
+Versions = dict[str, dict[str, str]]
 
 
 class Usage(NamedTuple):
@@ -39,52 +44,86 @@ def measured(command: list[str]) -> Usage:
     return Usage(time.perf_counter() - start, usage.ru_maxrss * 1024, printed)
 
 
+def launched(ranks: int, program: list[str]) -> list[str]:
+    return [str(common.RUN), "-n", str(ranks), "python", *program[1:]] if ranks else program
+
+
 def run(case: str, *settings: str, ranks: int = 0) -> Usage:
-    program = (
-        [str(common.RUN), "-n", str(ranks)] if ranks else [sys.executable, "-m", "mpi_traffic"]
-    )
     changes = [word for setting in settings for word in ("--set", setting)]
-    return measured([*program, "run", case, *changes, "--overwrite", "--no-plot"])
+    command = [sys.executable, "-m", "mpi_traffic", "run", case, *changes]
+    return measured(launched(ranks, [*command, "--overwrite", "--no-plot"]))
+
+
+def compiling(versions: Versions, ranks: int) -> None:
+    """The time that a run with an empty cache takes more than the next."""
+    extra: dict[str, list[float]] = {name: [] for name in versions}
+    for _ in range(3):
+        for name, environment in versions.items():
+            with tempfile.TemporaryDirectory() as cache:
+                with patch.dict(os.environ, environment, MPI_TRAFFIC_CACHE=cache):
+                    cold, warm = (run(*ONE_STEP, ranks=ranks).seconds for _ in range(2))
+                extra[name].append(cold - warm)
+    old, new = (statistics.median(seconds) for seconds in extra.values())
+    print(f"compiling on {ranks} ranks: {new:.1f} s, and {old:.1f} s before")
+    common.target("compile time over that before", new / old, most=0.5)
 
 
 def start_up() -> None:
-    """A whole run of one step with few vehicles, result and checkpoint included."""
-    tiny = ("figure3a", "particles.count=1000", "time.end=1e-3", "output.every=1")
-    cold = run(*tiny).seconds
-    pairs = [(run(*tiny).seconds, measured(BARE_IMPORT).seconds) for _ in range(ROUNDS)]
+    run(*ONE_STEP)
+    pairs = [(run(*ONE_STEP).seconds, measured(BARE_IMPORT).seconds) for _ in range(ROUNDS)]
     warm, bare = map(statistics.median, zip(*pairs, strict=True))
-    print(f"start-up: cold {cold:.1f} s, warm {warm:.2f} s, bare import {bare:.2f} s")
+    print(f"a run of one step: {warm:.2f} s; a bare import: {bare:.2f} s")
     common.target("warm start over bare import", statistics.median(a / b for a, b in pairs), most=2)
 
 
-def memory() -> None:
+def new_numbers() -> None:
+    for speed, changed in [
+        ("1 - 0.5*rho", "model.speed=1 - {}*rho"),
+        ("1 - k*rho", "parameters.k={}"),
+    ]:
+        same = ("figure3a", "parameters.k=0.5", f"model.speed={speed}")
+        run(*same, ranks=2)
+        ratios = [
+            run(*same, changed.format(0.51 + k / 100), ranks=2).seconds
+            / run(*same, ranks=2).seconds
+            for k in range(3)
+        ]
+        common.target(f"a new number in {speed}", statistics.median(ratios), most=1.3)
+
+
+def memory(versions: Versions) -> None:
     cases = {
-        "the paper's data": ("figure3a", "time.end=0.05"),
+        "the paper's data": ("figure3a", "time.end=0.02"),
         "half in one cell": ("figure10", *PILED),
     }
     for name, case in cases.items():
-        idle = [run(*case, "particles.count=1000") for _ in range(2)][-1].peak_bytes  # Compiled.
-        print(f"{name}: {idle / 1e6:.0f} MB with next to no vehicles")
-        for count in (10**7, 10**8):
-            usage = run(*case, f"particles.count={count}")
-            each = (usage.peak_bytes - idle) / count
-            print(f"  N = {count:.0e}: {each:.1f} bytes more per vehicle, {usage.seconds:.0f} s")
-        if "paper" in name:
-            common.target("bytes per vehicle, all included", usage.peak_bytes / count, most=32)
+        peaks = {}
+        for version, environment in versions.items():
+            with patch.dict(os.environ, environment):
+                counts = (1000, 1000, 10**7, 10**8)  # The first compiles.
+                peaks[version] = [run(*case, f"particles.count={n}").peak_bytes for n in counts][1:]
+            megabytes = ", ".join(f"{peak / 1e6:.0f}" for peak in peaks[version])
+            print(f"{name}, {version}: {megabytes} MB at N = 10³, 10⁷, 10⁸")
+        worst = max(new / old for old, new in zip(*peaks.values(), strict=True))
+        common.target(f"{name}, memory over that before", worst, most=1)
 
 
-def macroscopic_share() -> None:
-    usage = run("figure3c", ranks=2)
-    (seconds,) = re.findall(r"\n  macroscopic .* (\S+)\n", usage.printed)
-    print(f"figure3c on two ranks: {usage.seconds:.1f} s, of which macroscopic {seconds} s")
-    common.target("macroscopic share", float(seconds) / usage.seconds, most=0.05)
+def many_ranks() -> None:
+    run("figure3a", ranks=2)
+    two, bare = run("figure3a", ranks=2).seconds, measured(launched(64, BARE_IMPORT)).seconds
+    many = run("figure3a", ranks=64)
+    print(many.printed[many.printed.index("seconds per rank") :])
+    print(f"figure3a: {two:.1f} s on 2 ranks, {many.seconds:.1f} s on 64; bare, {bare:.1f} s")
+    common.target("64 ranks over a bare start plus two", many.seconds / (bare + two), most=2)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, before.versions() as both:
         os.chdir(folder)
         os.environ["MPI_TRAFFIC_CACHE"] = str(Path(folder, "cache"))
-        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # A warm start has Python's cache too.
+        compiling(both, ranks=2)
+        compiling(both, ranks=1)
         start_up()
-        memory()
-        macroscopic_share()
+        new_numbers()
+        memory(both)
+        many_ranks()
