@@ -16,6 +16,8 @@ import numpy as np
 
 N, ROUNDS, VEHICLE_STEPS_PER_TURN = 10**6, 11, 3 * 10**7
 EMPTY = {"road.start": -0.01, "road.end": 0.01}
+# Algorithm 2 has cells of width η.
+NARROWED = dict.fromkeys(["follow-the-leader, cell", "headway, cell"], "kernel.eta")
 OPEN_ROAD = {
     "road.ends": "open",
     "model.speed": "(1 - rho)*(1 - 0.3*(0.4 < x < 0.6)*(t % 0.2 < 0.1))",
@@ -53,7 +55,7 @@ def main(old: Environment, new: Environment) -> None:
             "now": (new, N, {}),
             "fixed before": (old, 20, EMPTY),
             "fixed": (new, 20, EMPTY),
-            "narrow": (new, N, {"particles.dx": 0.001}),
+            "narrow": (new, N, {NARROWED.get(name, "particles.dx"): 0.001}),
             "few": (new, N // 10, {}),
         }
         if name == "optimal-speed, cell":
@@ -63,18 +65,16 @@ def main(old: Environment, new: Environment) -> None:
         pairs = [("before", "now"), ("fixed", "fixed before"), ("narrow", "now"), ("few", "now")]
         gain, fixed, narrow, few = (np.median(times[a] / times[b]) for a, b in pairs)
         now, microseconds = np.median(times["now"]), np.median(times["fixed"]) * 20 / 1000
-        common.print_row(
-            [name, *(f"{x:.3g}" for x in (now, gain, microseconds, fixed, narrow, few))]
-        )
+        figures = (now, gain, microseconds, fixed, narrow, few)
+        common.print_row([name, *(f"{figure:.3g}" for figure in figures)])
         targets += [
             (f"{name}, against before", gain, 1.6 if name == "follow-the-leader, cell" else 1.4),
             (f"{name}, fixed cost over that before", fixed, 0, 1 / 3),
             (f"{name}, thin cells over thick", max(narrow, few), 0, 1.5),
         ]
         if "open" in times:
-            targets.append(
-                ("open road over ring", np.median(times["open"] / times["ring"]), 0, 1.3)
-            )
+            dearer = np.median(times["open"] / times["ring"])
+            targets.append(("open road over ring", dearer, 0, 1.3))
     print()
     for line in targets:
         common.target(*line)

@@ -83,11 +83,10 @@ def new_numbers() -> None:
     ]:
         same = ("figure3a", "parameters.k=0.5", f"model.speed={speed}")
         run(*same, ranks=2)
-        ratios = [
-            run(*same, changed.format(0.51 + k / 100), ranks=2).seconds
-            / run(*same, ranks=2).seconds
-            for k in range(3)
-        ]
+        ratios = []
+        for number in (0.51, 0.52, 0.53):
+            new = run(*same, changed.format(number), ranks=2)
+            ratios.append(new.seconds / run(*same, ranks=2).seconds)
         common.target(f"a new number in {speed}", statistics.median(ratios), most=1.3)
 
 
