@@ -11,6 +11,7 @@ from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simula
 from mpi_traffic.analysis import measured_plots
 from mpi_traffic.analysis.scores import Scorer, interpolated
 from mpi_traffic.case.measured.series import intervals
+from mpi_traffic.case.unused import unused_keys
 
 
 @pytest.fixture(autouse=True)
@@ -28,6 +29,23 @@ def test_the_file_gives_the_road_its_ends_the_start_and_the_span():
     assert case.mass == pytest.approx(np.trapezoid(density[0], X))
     assert_allclose(case.solved_road.upstream.density.at(T), density[:, 0])
     assert_allclose(case.solved_road.downstream.density.at(T), density[:, -1])
+
+
+def test_the_ends_take_the_measured_speed_or_that_of_the_law():
+    density, speed = fan()
+    write_table(density, speed / 2)
+    arz = {"macro": [{"model": "arz", "pressure": 1}]}
+    for solver, choice, expected in (
+        (arz, None, speed / 2),
+        (arz, "law", 1 - density),
+        (PARTICLES, None, 1 - density),
+        (PARTICLES, "measured", speed / 2),
+    ):
+        case = load_case(fan_case(solver | {"measured.end_speed": choice}))
+        assert_allclose([case.solved_road.upstream.at(t).state for t in T], expected[:, 0])
+        assert ("model.speed" in unused_keys(case)) == (solver is arz and not choice)
+    with pytest.raises(InputError, match=r"measured\.end_speed.*model\.speed"):
+        load_case(fan_case(arz | {"measured.end_speed": "law", "model.speed": None}))
 
 
 def test_every_solver_follows_an_exact_solution():

@@ -108,6 +108,7 @@ class Measured:
     skip: tuple[float, ...] = key(values.number_list, ())
     direction: str | None = key(values.choice(("rising", "falling")), None)
     score_from: float | None = key(values.not_negative, None)
+    end_speed: str | None = key(values.choice(("measured", "law")), None)
 
 
 @dataclass(frozen=True)

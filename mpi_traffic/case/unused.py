@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.measured.driving import ends_follow_the_law
 from mpi_traffic.case.tables import End
 from mpi_traffic.case.values import DERIVED_PRESSURES
 from mpi_traffic.models.laws import LAWS
@@ -60,6 +61,7 @@ def _stands_in_for_a_speed(case: Case) -> bool:
     """V gives the speeds that are left out, and the jam density that bounds what may enter."""
     given = case.initial.speed is not None or _measured(case, "speed")
     all_measured = case.measured and not (case.upstream or case.downstream or case.ramp)
+    given = given and not ends_follow_the_law(case)
     return (case.needs_state and not given) or not (case.solved_road.keeps_its_mass or all_measured)
 
 
@@ -121,6 +123,7 @@ USES = {
     "kernel.eta": KERNEL,
     "kernel.shape": KERNEL,
     "initial.breaks": Use(_breaks, "initial data that are in use and list a value per piece"),
+    "measured.end_speed": STATE,
     "initial.speed": STATE,
     "initial.headway": STATE,
     "initial.spread": PARTICLES,

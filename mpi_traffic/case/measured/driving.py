@@ -38,6 +38,17 @@ def measured_ends(case: Case) -> list[str]:
     return [name for name in tables.ENDS if not getattr(case, name)]
 
 
+def ends_follow_the_law(case: Case) -> bool:
+    """Does V stand in for the speeds of the end stations?
+
+    Vehicles that take their speed from V tend to a first-order model only if they enter so too.
+    """
+    if case.measured is None:
+        return False
+    usual = "law" if case.has_meetings and case.follows_speed_law else "measured"
+    return (case.measured.end_speed or usual) == "law"
+
+
 def with_first_row(case: Case) -> Case:
     """The case with its notices from the file, and with the initial data that it leaves out."""
     found = case.measurements
@@ -81,7 +92,7 @@ def end_series(case: Case, end: str) -> tuple[Series, Series | None]:
         for name, field in (("density", found.density), (case.state, found.speed))
     )
     assert density  # The reader refuses an end that never gives one.
-    return density, state
+    return density, None if ends_follow_the_law(case) else state
 
 
 def peak_times(case: Case) -> Reals:
@@ -124,6 +135,9 @@ def _check_keys(case: Case) -> None:
     if (case.measured.score_from or 0) > case.time.end:
         complaint = f"leaves nothing to score; make it less than {case.time.end:g}"
         raise refusal("measured.score_from", case.measured.score_from, complaint)
+    if ends_follow_the_law(case) and not case.has_speed_law:
+        complaint = "needs a speed as a function of rho; give that as model.speed, or remove this"
+        raise refusal("measured.end_speed", "law", complaint)
     for key, value in tables.as_dict(case.initial).items():
         if key.endswith("_scale") and case.initial.file is None:
             raise refusal(f"initial.{key}", value, "applies only to initial.file; remove it")
