@@ -9,9 +9,10 @@ from typing import Any
 from reference import Reference
 
 from mpi_traffic import Case, load_case
-from mpi_traffic.case.problems import kinetic_problem, particle_problem
+from mpi_traffic.case.problems import kinetic_problem, macro_problem, particle_problem
 from mpi_traffic.io.result import versions
 from mpi_traffic.kinetic.solver import KineticSolver
+from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.stepping import Stopwatch
@@ -69,6 +70,11 @@ def kinetic_grid(case: Case, until: float = 0.0) -> KineticSolver:
     while solver.time < until:
         solver.step(until)
     return solver
+
+
+def finite_volumes(case: Case) -> MacroSolver:
+    """The solver of a case's first model, at the start."""
+    return MacroSolver(macro_problem(case, case.macro[0]), Team(None), Stopwatch())
 
 
 def seconds_per_call(call: Callable[[], object], repeats: int = 1) -> float:

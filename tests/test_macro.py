@@ -50,6 +50,29 @@ def test_muscl_beats_the_published_errors(shape):
     assert max(ratios) <= 0.6
 
 
+@pytest.mark.parametrize("shape", PUBLISHED)
+def test_weno_on_160_cells_beats_the_published_640(shape):
+    def density(cells):
+        settings = {"kernel.shape": shape, "model.speed": "1 - rho"}
+        case = smooth("nonlocal-density", settings=settings, dx=2 / cells, scheme="weno")
+        return solved(case)["density"]
+
+    error = l1(density(160), density(1280), 2)
+    print(f"{shape}: weno on 160 cells {error:.1e}")
+    assert error < PUBLISHED[shape][0.003125]
+
+
+@pytest.mark.parametrize("density", [[0.1, 0.7], [0.0, 1.0], [0.3, 0.95]])
+def test_weno_shows_no_oscillation_at_a_shock(density):
+    """Visible is taken as a two-hundredth of the jump. The exact variation is twice the jump."""
+    initial, jump = {"breaks": [0], "density": density}, density[1] - density[0]
+    case = macro_case("lwr", initial, 0.4, {"model.speed": "1 - rho"}, scheme="weno", dx=0.005)
+    found = solved(case)["density"]
+    excess = np.abs(found - np.roll(found, 1)).sum() / jump - 2
+    print(f"weno at the shock {density}: excess variation {excess:.1e} of the jump")
+    assert excess < 0.005
+
+
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 def test_order_on_smooth_data(model, scheme):
     """Against the model's best scheme, so one that tends to another limit fails too."""

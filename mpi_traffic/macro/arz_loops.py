@@ -54,16 +54,16 @@ def reconcile(fields: Reals, joined: Reals, limits: Limits, cells: Cells) -> Non
         ratio = abs(w[i + 2] - w[i + 1]) / (CONTACT * change_u + 1e-100)
         # A blend that varies from cell to cell would cost the fifth order.
         contact = max(min(2.0 * ratio - 1.0, 1.0), smooth[i])
-        # The tail of a platoon is a contact, and its head a fan.
+        # The tail of a platoon is a contact. Its head is a fan, which slows nobody down.
         contact = 1.0 if rho[i + 1] <= VACUUM else contact
-        share[i] = 0.0 if rho[i + 3] <= VACUUM else contact
+        slowed = 1.0 if w[i + 2] - p[i + 2] < u[i + 2] else 0.0
+        share[i] = slowed if rho[i + 3] <= VACUUM else contact
     share, own = cells.share[HALO:], rho[HALO:]
     for i in range(len(joined)):
         share[i] = 1.0 if joined[i] > 0.25 * own[i] else share[i]
     for i in range(len(rho)):
         speed = u[i] + (1.0 - cells.share[i]) * (w[i] - p[i] - u[i])
-        # Raising it to the slowest given speed would feed w, and could hold a shock back for good.
-        speed = min(max(speed, 0.0), limits.fastest) if rho[i] > VACUUM else u[i]
+        speed = min(max(speed, limits.slowest), limits.fastest) if rho[i] > VACUUM else u[i]
         cells.u[i], cells.w[i] = speed, speed + p[i] - limits.lowest_p
 
 
@@ -93,7 +93,7 @@ def rates(
         for i in range(len(rho)):
             # Where w is even this leaves a scalar scheme for ρ, which cannot overshoot.
             by_w = w[i] + limits.lowest_p - pressure_at(rho[i], limits)
-            by_w = min(max(by_w, 0.0), limits.fastest)
+            by_w = min(max(by_w, limits.slowest), limits.fastest)
             u[i] += (1.0 - cells.share[i]) * (by_w - u[i])
             wave_speed[i] = u[i] - stiffness_at(rho[i], limits)
     _flatten_beside_vacuum(cells, nodes)
@@ -158,7 +158,8 @@ def _solve_faces(
 @jit
 def within_cells(speed: Reals, values: Reals, rule: Reals, rate: Reals) -> None:
     """−∫ speed·d(values) across each cell."""
-    rate[:] = 0.0
+    for i in range(len(rate)):
+        rate[i] = 0.0
     for node in range(len(rule)):
         for other in range(1, len(rule)):
             weight, at, first, there = rule[node, other], speed[node], values[0], values[other]

@@ -57,14 +57,15 @@ class NonlocalArzEquation(Equation):
     def from_conserved(self, stored: Reals) -> Reals:
         rho, rho_w = stored.T
         padded = rho[np.arange(len(rho) + self._average.reach) % len(rho)]
-        seen = np.empty(len(rho) + 1)
-        self._average(np.array([padded, padded]), 0, seen)
+        [seen] = averages = np.empty((1, len(rho) + 1))
+        self._average(np.array([[padded, padded]]), 0, averages)
         u = rho_w / np.maximum(rho, VACUUM) - self._slope * 0.5 * (seen[:-1] + seen[1:])
         return np.column_stack([rho, rho * u.clip(*self._speeds)])
 
     def take_cells(self, first: int, stop: int) -> None:
         rows, faces = BEHIND + stop - first + self.ahead, stop - first + 1
-        self._work = Work(*np.zeros((2, rows)), *np.zeros((2, 2, rows)), *np.zeros((2, faces)))
+        self._at_faces, self._seen = np.zeros((2, 2, rows)), np.zeros((2, faces))
+        self._work = Work(*np.zeros((2, rows)), *self._at_faces, *self._seen)
         self._lone = lone_states(self._problem)[first:stop]
 
     def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
@@ -72,8 +73,7 @@ class NonlocalArzEquation(Equation):
         work.rho[:] = fields[:, 0]
         self._reconstruct(work.rho, work.face_rho)
         self._transport(fields, self._second_order, *self._speeds, work, flux)
-        self._average(work.face_rho, BEHIND, work.seen_rho)
-        self._average(work.face_flow, BEHIND, work.seen_flow)
+        self._average(self._at_faces, BEHIND, self._seen)
         self._pull(work, self._slope / self._problem.grid.dx, source)
 
     def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
-from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
 
 SCANNED_DENSITIES, HALVINGS = 32, 44
@@ -39,7 +39,8 @@ def turning_points(g: Formula, rho: Reals) -> Reals:
 def find_peaks(side: Side, densest: float) -> None:
     """A scan of the densities, then ever shorter moves uphill. It finds the kink of a triangle."""
     x, critical, capacity = side
-    critical[:], capacity[:] = 0.0, 0.0
+    for face in range(len(x)):
+        critical[face] = capacity[face] = 0.0
     stride = densest / SCANNED_DENSITIES
     for attempt in range(SCANNED_DENSITIES + 2 * HALVINGS):
         scanning = attempt < SCANNED_DENSITIES
@@ -60,7 +61,6 @@ def _past(turning: float, g: float, upstream: float, downstream: float, flux: fl
     return max(flux, g) if (downstream < turning) & (turning < upstream) else flux
 
 
-@jit
 def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals) -> None:
     for face in range(len(flux)):
         g_up, g_down = physics.g(upstream[face], 0.0), physics.g(downstream[face], 0.0)
@@ -71,7 +71,6 @@ def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals
             flux[face] = _past(rho, g, upstream[face], downstream[face], flux[face])
 
 
-@jit
 def varying_flux(
     upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, flux: Reals
 ) -> None:

@@ -15,6 +15,9 @@ BISECTIONS = 64
 NUDGE = 1e-5
 # Room for a reconstruction to pass the densities that can occur, if p is sound that far.
 MARGIN = 1.02
+# Where a shock crosses a contact, speeds may dip below those given by this part of their range.
+# Forbidding that would feed w, and could hold the shock back for good.
+DIP = 0.25
 
 
 class Limits(NamedTuple):
@@ -44,8 +47,9 @@ class Pressure:
         wider = np.array([low / MARGIN, low, high, high * MARGIN])
         sound = np.isfinite(formula.at(wider)[[0, -1]]) & (np.diff(formula.at(wider))[::2] >= 0)
         low, high = np.where(sound, wider[[0, -1]], [low, high]).tolist()
+        slowest = max(region.slowest - DIP * (region.fastest_given - region.slowest), 0.0)
         self.limits = Limits(
-            low, high, float(formula.at(low)), region.slowest, region.fastest, region.highest_w
+            low, high, float(formula.at(low)), slowest, region.fastest, region.highest_w
         )
         p = np.linspace(self.limits.lowest_p, float(formula.at(high)), ENTRIES)
         rho = inverse(formula, p, low, high)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.compiled.jit import inline
 
 # Gauss–Lobatto rules on [0, 1].
 INNER = math.sqrt(0.05)
@@ -26,14 +26,12 @@ def half_slope(before: float, here: float, after: float) -> float:
     return max(min(rise, next_rise, central), 0.0) + min(max(rise, next_rise, central), 0.0)
 
 
-@jit
 def constant(values: Reals, nodes: Reals) -> None:
     left, right = nodes[0], nodes[1]
     for i in range(len(values)):
         left[i] = right[i] = values[i]
 
 
-@jit
 def linear(values: Reals, nodes: Reals) -> None:
     before, here, after = values[:-2], values[1:-1], values[2:]
     left, right = nodes[0][1:], nodes[1][1:]
@@ -92,7 +90,6 @@ def _pair(x: float, coefficients: tuple[float, ...]) -> tuple[float, float]:
     return even - odd, even + odd
 
 
-@jit
 def quartic(values: Reals, nodes: Reals) -> None:
     """For values that are not negative: a polynomial that would be is shrunk about its average."""
     v0, v1, v2, v3, v4 = values[:-4], values[1:], values[2:], values[3:], values[4:]

@@ -45,7 +45,7 @@ class ScalarEquation(Equation):
             self._turning = turning_points(g, np.linspace(0, self._densest, DENSITIES))
         self._physics = Physics(g=g, V=problem.speed, **problem.law.functions)
         self._reconstruct = Loop(self._scheme.reconstruct)
-        self._flow = Loop(_varying_flow if self._varies else _uniform_flow, self._physics)
+        self._flow = Loop(varying_flux if self._varies else uniform_flux, self._physics)
         self._find_peaks = Loop(find_peaks, self._physics)
         self._watch = Loop(_watch, self._physics)
         self._apply_pace = Loop(_apply_pace, self._physics)
@@ -62,8 +62,15 @@ class ScalarEquation(Equation):
     def take_cells(self, first: int, stop: int) -> None:
         problem, faces = self._problem, stop - first + 1
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
-        self._nodes, self._first, self._second = np.zeros((3, *x.shape))
-        self._pace, self._second_average = np.ones(faces), np.zeros(faces)
+        self._nodes = nodes = np.zeros(x.shape)
+        self._beside_faces = nodes[-1, BEHIND - 1 :], nodes[0, BEHIND:]
+        watched, averages = np.zeros((2, *x.shape)), np.array([np.ones(faces), np.zeros(faces)])
+        self._watching = nodes.ravel(), x.ravel(), *watched.reshape(2, -1)
+        self._pacing = x[0, BEHIND:], self._top_pace, *averages
+        self._watched, self._averages = (
+            both[: problem.law.quantities] for both in (watched, averages)
+        )
+        self._pace = averages[0]
         # With one more face at both ends, to know whether g jumps there.
         self._sides = [
             Side(at[: faces + 2], *np.zeros((2, faces + 2)))
@@ -73,15 +80,20 @@ class ScalarEquation(Equation):
 
     def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
         self._physics.set_time(time)
-        self._reconstruct(fields.ravel(), self._nodes)
+        means, flow = fields.ravel(), flux.ravel()
+        self._reconstruct(means, self._nodes)
         if self._varies:
             self._keep_peaks_current(time)
-            self._flow(fields, self._nodes, *self._sides, flux)
+            self._flow(*self._beside_faces, means[BEHIND - 1 :], *self._sides, flow)
         else:
-            self._flow(self._nodes, self._turning, flux)
+            self._flow(*self._beside_faces, self._turning, flow)
         if self._has_pace:
-            self._look_ahead()
-            self._apply_pace(self._x, self._top_pace, self._pace, self._second_average, flux)
+            self._watch(*self._watching)
+            if self._average:
+                self._average(self._watched, BEHIND, self._averages)
+            else:
+                self._averages[:] = self._watched[:, 0, BEHIND : BEHIND + len(flow)]
+            self._apply_pace(*self._pacing, flow)
 
     def _keep_peaks_current(self, time: float) -> None:
         phase = 0.0
@@ -93,18 +105,6 @@ class ScalarEquation(Equation):
             self._phase = phase
             for side in self._sides:
                 self._find_peaks(side, self._densest)
-
-    def _look_ahead(self) -> None:
-        has_second = self._watch(self._nodes, self._x, self._first, self._second)
-        if not self._average:
-            faces = slice(BEHIND, BEHIND + len(self._pace))
-            self._pace[:], self._second_average[:] = self._first[0, faces], self._second[0, faces]
-            return
-        self._average(self._first, BEHIND, self._pace)
-        if has_second:
-            self._average(self._second, BEHIND, self._second_average)
-        else:
-            self._second_average.fill(0.0)
 
     def states(self, fields: Reals, time: float) -> Reals:
         flux = np.empty((len(self._pace), 1))
@@ -127,29 +127,13 @@ def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[fl
     return float(highest), float(rise / rho[1])
 
 
-def _uniform_flow(nodes: Reals, turning: Reals, flux: Reals) -> None:
-    uniform_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], turning, flux.reshape(-1))
-
-
-def _varying_flow(fields: Reals, nodes: Reals, up: Side, down: Side, flux: Reals) -> None:
-    means = fields.reshape(-1)[BEHIND - 1 :]
-    varying_flux(nodes[-1][BEHIND - 1 :], nodes[0][BEHIND:], means, up, down, flux.reshape(-1))
-
-
-def _watch(nodes: Reals, places: Reals, first: Reals, second: Reals) -> bool:
-    """Is the second quantity anywhere other than 0? Most laws have no use for it."""
-    rho, x = nodes.reshape(-1), places.reshape(-1)
-    firsts, seconds = first.reshape(-1), second.reshape(-1)
-    found = 0
+def _watch(rho: Reals, x: Reals, first: Reals, second: Reals) -> None:
     for i in range(len(rho)):
-        firsts[i], seconds[i] = physics.watched(rho[i], x[i])
-        found += seconds[i] != 0.0
-    return found > 0
+        first[i], second[i] = physics.watched(rho[i], x[i])
 
 
-def _apply_pace(places: Reals, top: float, first: Reals, second: Reals, flux: Reals) -> None:
+def _apply_pace(x: Reals, top: float, first: Reals, second: Reals, flow: Reals) -> None:
     """Leaves the pace in `first`."""
-    x, flow = places[0][BEHIND:], flux.reshape(-1)
     for face in range(len(flow)):
         pace = physics.pace(first[face], second[face], x[face])
         # A quotient of two averages that are all round-off could be anything.

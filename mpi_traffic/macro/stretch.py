@@ -4,6 +4,8 @@ Every stage is the step's start plus a weighted sum of fluxes. So one number per
 has crossed it, which is both what the tally counts and what is limited to keep ρ ≥ 0.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mpi_traffic.arrays import Reals
@@ -17,6 +19,17 @@ from mpi_traffic.parallel.halo import Halo
 from mpi_traffic.parallel.ring import Ring
 from mpi_traffic.problem.macro import MacroProblem
 from mpi_traffic.stepping import Tally
+
+
+class Flat(NamedTuple):
+    """Views in which each cell's components lie in a row. `start` begins a cell before `own`."""
+
+    own: Reals
+    start: Reals
+    crossed: Reals
+    fluxes: Reals  # [stage, ...]
+    sources: Reals
+    presence: Reals  # the densities of the stages, summed with the step's own weights
 
 
 class Stretch:
@@ -45,16 +58,19 @@ class Stretch:
             self._ramps = Ramps(road, problem.grid, slice(ring.first, ring.stop), len(tableau))
             self._joined = self._ramps.joined
         self._presence = np.zeros(len(own) * road.is_tallied)
-        self._advance, self._count = Loop(_advance), Loop(_count)
+        self._advance = Loop(_advance_density if own.shape[1] == 1 else _advance_system)
+        fluxes, sources = (
+            rates.reshape(len(tableau), -1) for rates in (self._fluxes, self._sources)
+        )
+        start, crossed = self._start.ravel(), self._crossed.ravel()
+        self._flat = Flat(self.own.ravel(), start, crossed, fluxes, sources, self._presence)
+        self._count = Loop(_count)
 
     def step(self, step: Step) -> None:
         equation, ramps, dt, last = self._equation, self._ramps, step.dt, self._weights[-1]
         for stage, weights in enumerate(self._weights):
             self._find_rates(stage, step.moments[stage], dt)
-            self._advance(
-                self.own, self._start, self._fluxes, self._sources, weights, dt, self._dx,
-                self._crossed, last[stage], self._presence,
-            )  # fmt: skip
+            self._advance(self._flat, weights, dt, self._dx, last[stage])
             if ramps:
                 ramps.apply(weights, dt, self.own)
             if equation.relaxes:
@@ -92,58 +108,49 @@ class Stretch:
             self._equation.add_ramps(self.own, ramps.joining[stage], ramps.leaving[stage], source)
 
 
-def _advance(
-    own: Reals,
-    start: Reals,
-    fluxes: Reals,
-    sources: Reals,
-    weights: Reals,
-    dt: float,
-    dx: float,
-    crossed: Reals,
-    last_weight: float,
-    presence: Reals,
-) -> None:
-    """From one stage to the next. `presence` sums the densities with the step's own weights."""
-    for i in range(len(presence)):
-        presence[i] += last_weight * own[i, 0]
-    moved, values, before = crossed.reshape(-1), own.reshape(-1), start[1:].reshape(-1)
-    moved[:] = 0.0
-    _add_stages(fluxes, weights, dt / dx, moved)
-    _limit(start, crossed)
-    moved_on = crossed[1:].reshape(-1)
-    for i in range(len(values)):
-        values[i] = before[i] - (moved_on[i] - moved[i])
-    if own.shape[1] > 1:
-        _add_stages(sources, weights, dt, values)
-
-
-@jit
-def _add_stages(rates: Reals, weights: Reals, scale: float, total: Reals) -> None:
-    for stage in range(len(weights)):
-        weight, rate = scale * weights[stage], rates[stage].reshape(-1)
-        if weight != 0.0:
-            for i in range(len(total)):
-                total[i] += weight * rate[i]
-
-
-@jit
-def _limit(start: Reals, crossed: Reals) -> None:
-    """Nobody drives backwards, and no cell gives more than it had.
+def _advance_density(flat: Flat, weights: Reals, dt: float, dx: float, last_weight: float) -> None:
+    """From one stage to the next. Nobody drives backwards, and no cell gives more than it had.
 
     The true flow obeys both, as no vehicle passes a whole cell in a step. So this costs no order.
     """
-    if crossed.shape[1] == 1:
-        had, moved = start.reshape(-1), crossed.reshape(-1)
-        for i in range(len(moved)):
-            moved[i] = 0.0 if moved[i] < 0.0 else (had[i] if moved[i] > had[i] else moved[i])
-        return
-    for i in range(len(crossed)):
-        wanted = crossed[i, 0]
-        if wanted < 0.0 or wanted > start[i, 0]:
-            crossed[i, 0] = min(max(wanted, 0.0), start[i, 0])
-            for k in range(1, crossed.shape[1]):
-                crossed[i, k] *= crossed[i, 0] / wanted if wanted != 0.0 else 0.0
+    own, start, moved, fluxes, _, presence = flat
+    for i in range(len(presence)):
+        presence[i] += last_weight * own[i]
+    _add_stages(fluxes, weights, dt / dx, moved, False)
+    for i in range(len(moved)):
+        moved[i] = 0.0 if moved[i] < 0.0 else (start[i] if moved[i] > start[i] else moved[i])
+    for i in range(len(own)):
+        own[i] = start[i + 1] - (moved[i + 1] - moved[i])
+
+
+def _advance_system(flat: Flat, weights: Reals, dt: float, dx: float, last_weight: float) -> None:
+    """The same, and what the vehicles carry is limited with them."""
+    own, start, moved, fluxes, sources, presence = flat
+    width = len(start) - len(own)
+    for i in range(len(presence)):
+        presence[i] += last_weight * own[i * width]
+    _add_stages(fluxes, weights, dt / dx, moved, False)
+    for i in range(0, len(moved), width):
+        wanted = moved[i]
+        if wanted < 0.0 or wanted > start[i]:
+            moved[i] = min(max(wanted, 0.0), start[i])
+            for k in range(1, width):
+                moved[i + k] *= moved[i] / wanted if wanted != 0.0 else 0.0
+    before, moved_on = start[width:], moved[width:]
+    for i in range(len(own)):
+        own[i] = before[i] - (moved_on[i] - moved[i])
+    _add_stages(sources, weights, dt, own, True)
+
+
+@jit
+def _add_stages(rates: Reals, weights: Reals, scale: float, total: Reals, keeps: bool) -> None:
+    """Onto `total` if it `keeps` its value, or else in its place."""
+    for stage in range(len(weights)):
+        weight, rate = scale * weights[stage], rates[stage]
+        if weight != 0.0:
+            for i in range(len(total)):
+                total[i] = weight * rate[i] + (total[i] if keeps else 0.0)
+            keeps = True
 
 
 def _count(

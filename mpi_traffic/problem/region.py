@@ -126,14 +126,15 @@ def _require_sound(pressure: Formula, low: float, high: float) -> None:
     p = pressure.at(rho)
     if not np.isfinite(p).all():
         raise Unsound("is not finite", rho[np.isfinite(p).argmin()])
-    if (flat := _stalls(p)).any():
-        raise Unsound("does not increase", rho[flat.argmax()])
+    for failing in (np.diff(p) < 0, _is_level(p)):
+        if failing.any():
+            raise Unsound("does not increase", rho[failing.argmax()])
 
 
-def _stalls(p: Reals) -> np.ndarray:
-    """Where does it not rise? A rise may be lost in rounding, so a level step alone is let pass."""
-    level = np.append(p[len(p) // 8 + 1 :] <= p[: len(p) - len(p) // 8 - 1], [False] * len(p))
-    return (np.diff(p) < 0) | level[: len(p) - 1]
+def _is_level(p: Reals) -> np.ndarray:
+    """A rise may be lost in rounding, so only a long level stretch counts."""
+    stretch = len(p) // 8 + 1
+    return p[stretch:] <= p[: len(p) - stretch]
 
 
 def _reaching(pressure: Formula, start: float, limit: float, target: float) -> float | None:

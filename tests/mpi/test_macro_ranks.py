@@ -28,15 +28,17 @@ SECOND_ORDER = [
     for scheme in ("muscl", "weno", "split")
 ]
 CASES = {
-    "first order": LIGHT
+    "with V": LIGHT
     | {
         "macro": [
             {"model": "lwr"},
             {"model": "nonlocal-flux", "scheme": "weno"},
             {"model": "nonlocal-density", "scheme": "upwind"},
+            {"model": "arz", "name": "stiff", "pressure": "0.9*rho", "relaxation": 1e-4},
+            {"model": "arz", "scheme": "weno", "pressure": "0.9*rho", "relaxation": 0.3},
         ]
     },
-    "second order": {"macro": [*SECOND_ORDER, {"model": "arz-nonlocal", "pressure": 0.5}]},
+    "without": {"macro": [*SECOND_ORDER, {"model": "arz-nonlocal", "pressure": 0.5}]},
     "algorithm 2": {"model": {"lambda": 0.5, "epsilon": 0.1}, "macro": [{"model": "arz-cell"}]},
 }
 

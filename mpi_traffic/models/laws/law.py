@@ -1,5 +1,6 @@
 """What the finite-volume schemes need to know about a macroscopic model."""
 
+import dis
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -30,6 +31,14 @@ class ScalarLaw:
     @property
     def takes_place(self) -> bool:
         return _arguments(self.watched) == 2 and _arguments(self.pace) == 3
+
+    @property
+    def quantities(self) -> int:
+        """How many of the two need averaging: one, if `pace` never reads the second."""
+        code = getattr(self.pace, "py_func", self.pace).__code__
+        operands = [step.argval for step in dis.get_instructions(code)]
+        named = [o for given in operands for o in (given if isinstance(given, tuple) else [given])]
+        return 2 if code.co_varnames[1] in named else 1
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
