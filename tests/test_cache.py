@@ -57,6 +57,10 @@ def test_one_process_compiles_and_the_others_load():
     assert outcome(start("s*4")) == (8, False)
 
 
+def test_a_new_whole_exponent_is_no_new_code():
+    assert [outcome(start(f"(-s)**{n}")) for n in (2, 15)] == [(4, False), (-(2**15), True)]
+
+
 def test_an_edit_to_a_callee_is_noticed():
     copy_package()
     assert outcome(start("cosh(s)")) == (3.762, False)

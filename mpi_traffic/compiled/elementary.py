@@ -16,6 +16,7 @@ LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 PI = (3.1415926534682512, 1.2154201013012384e-10)
 # Adding this rounds to a whole number, and leaves that number in the low bits.
 ROUNDER = 1.5 * 2.0**52
+EXPONENT_BITS = 4
 
 # Taylor coefficients, highest power first, twelve of each.
 EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(12, 0, -1))
@@ -75,6 +76,16 @@ def power(base: float, exponent: float) -> float:
     even = np.floor(0.5 * exponent) == 0.5 * exponent
     whole = np.floor(exponent) == exponent
     return size * choose(base >= 0.0, 1.0, choose(even, 1.0, choose(whole, -1.0, np.nan)))
+
+
+@inline
+def whole_power(base: float, exponent: float) -> float:
+    """By repeated squaring, for a whole exponent that fits EXPONENT_BITS."""
+    result = 1.0
+    for bit in range(EXPONENT_BITS):
+        result = choose((int(exponent) >> bit) & 1 == 1, result * base, result)
+        base *= base
+    return result
 
 
 @inline

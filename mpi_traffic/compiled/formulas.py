@@ -1,6 +1,7 @@
 """From a checked formula to a function that Numba can compile."""
 
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,13 +12,12 @@ from mpi_traffic.formulas.formula import PARAMETER, Formula, Node
 
 SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {
-    **{name: getattr(elementary, name) for name in (*SERIES, "where")},
+    **{name: getattr(elementary, name) for name in (*SERIES, "where", "whole_power")},
     **{"sqrt": np.sqrt, "atan": math.atan, "abs": abs, "min": min, "max": max, "float": np.float64},
     **{"floor": np.floor, "remainder": elementary.remainder, "number": numbers.number},
     "__name__": __name__,
     "__builtins__": {},
 }
-LARGEST_UNROLLED_POWER = 16
 
 
 def source_of(formula: Formula, table: list[float]) -> str:
@@ -40,7 +40,7 @@ def is_costly(formula: object) -> bool:
     """Is it a formula with a function that takes more than a few instructions?"""
     if not isinstance(formula, Formula):
         return False
-    return any(f"{name}(" in _source(formula.tree, []) for name in SERIES)
+    return not set(SERIES).isdisjoint(re.findall(r"\w+", _source(formula.tree, [])))
 
 
 def _source(node: Node, table: list[float]) -> str:
@@ -59,8 +59,8 @@ def _source(node: Node, table: list[float]) -> str:
         exponent = operands[1]
         if exponent == 0.5:
             return f"sqrt({parts[0]})"
-        if isinstance(exponent, float) and exponent in range(1, LARGEST_UNROLLED_POWER + 1):
-            return f"({parts[0]} ** {int(exponent)})"
+        if isinstance(exponent, float) and exponent in range(1, 2**elementary.EXPONENT_BITS):
+            return f"whole_power({parts[0]}, {parts[1]})"
         name = "power"
     if name in ("<", "<=", ">", ">="):
         return f"float({parts[0]} {name} {parts[1]})"

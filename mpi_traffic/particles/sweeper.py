@@ -53,7 +53,7 @@ class Sweeper:
         )
         self._settle_first_cell = Compiled(settle_first_cell, same_types=True)
         self._drawn, self._packed = Partners.empty(), Accepted.empty()
-        self._crossing = Crossing.empty(0)
+        self._make_room_to_cross(0)
         self._road_entrance = Entrance(problem, road.upstream) if road.upstream else None
         self._ramps, self._has_ramps = Ramps(problem), bool(road.on_ramps or road.off_ramps)
         cells = np.arange(grid.cells + sampling.window)
@@ -88,7 +88,7 @@ class Sweeper:
         if entrance and chance:
             entrance.look(fleet, time)
         if fullest > len(self._crossing.last_leavers):
-            self._crossing = Crossing.empty(fullest * 5 // 4)
+            self._make_room_to_cross(fullest * 5 // 4)
         self._physics.time = time
         if self._find_speeds:
             self._find_speeds(fleet.edges, self._density_of_one, self._places, stretch.speeds)
@@ -98,7 +98,7 @@ class Sweeper:
             number, duration, slide, terms, *road, self._drawn, self._packed, crossing
         )
         self._lap("interact and move")
-        arriving = transfer.migrate(crossing.last_leavers, leaving, holes + joining)
+        arriving = transfer.migrate(self._leavers_bytes, leaving, holes + joining)
         if entrance:
             arriving = transfer.admit(entrance.arrivals(number, terms.stride), holes + joining)
         if arriving + joining > fleet.edges.item(0):
@@ -108,6 +108,10 @@ class Sweeper:
             number, *road, crossing.first_holes, holes, transfer.inbox, arriving, fleet.counts
         )
         self._lap("migration")
+
+    def _make_room_to_cross(self, vehicles: int) -> None:
+        self._crossing = Crossing.empty(vehicles)
+        self._leavers_bytes = self._crossing.last_leavers.view(np.uint8)
 
     def _terms(self, number: int, chance: float, duration: float) -> Terms:
         stride = min(duration / self._dx * CELL, LONGEST_STRIDE)

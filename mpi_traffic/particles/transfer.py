@@ -78,12 +78,12 @@ class Transfer:
         return stretches
 
     def migrate(self, leavers: NDArray, leaving: int, spare: int) -> int:
-        """Hand the last cell's leavers on, and put those of the rank before into `inbox`.
+        """Hand the last cell's leavers on, as bytes, and put those of the rank before into `inbox`.
 
         Returns how many have come. The inbox has room for `spare` more.
         """
         self._spare, ring = spare, self.ring
-        data = leavers.view(np.uint8)[: 0 if self._at_the_exit else leaving * TRAVELLER.itemsize]
+        data = leavers[: 0 if self._at_the_exit else leaving * TRAVELLER.itemsize]
         received = self._team.relay(data, ring.next, ring.previous, self._room_for)
         return len(received) // TRAVELLER.itemsize
 
