@@ -1,6 +1,5 @@
 """How long a run takes, from a short trial of its own solvers on this machine."""
 
-import functools
 import math
 import time
 from collections.abc import Callable
@@ -8,16 +7,25 @@ from dataclasses import dataclass, replace
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import kinetic_problem
+from mpi_traffic.case.tables import Macro
 from mpi_traffic.io.layout import macro_group
-from mpi_traffic.models.laws import LAWS
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.ranks import best_count, busiest_share, in_words
+from mpi_traffic.simulation import plan_kinetic
+from mpi_traffic.simulation.ranks import (
+    Division,
+    best_count,
+    busiest_share,
+    division_of_model,
+    in_words,
+)
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.stepping import Solver, Stopwatch
 
 TRIAL_SECONDS = 1.0  # of processor time, for all solvers together
 MOST_VEHICLES = 10**6
-MOST_LOOK_AHEAD_TERMS = 2e7  # cells, times the cells that each looks at
+MOST_CELLS, FEWEST_CELLS = 10**5, 8
+MOST_KINETIC_TERMS = 10**8  # in one stage of a step
 # What a step spends in Python and on messages, which more ranks do not shorten.
 # benchmarks/scaling_model.py measures it.
 UNDIVIDED_SECONDS_PER_STEP = 1e-4
@@ -56,66 +64,90 @@ def try_solver(
     return Trial(stepping * whole, max(steps, 1) * whole, output, solver.time, densities)
 
 
-def _cut_down(case: Case) -> tuple[Case, dict[str, tuple[float, float]]]:
-    """A case small enough to try. By group: how many times its steps, and their cost, are less."""
-    less, macros = {}, []
-    for macro in case.macro:
-        grid = case.grid(macro.dx)
-        ahead = case.look_ahead.cells(grid.dx) if LAWS[macro.model].looks_ahead else 1
-        coarser = math.sqrt(max(1, grid.cells * ahead / MOST_LOOK_AHEAD_TERMS))
-        macros.append(replace(macro, dx=macro.dx and macro.dx * coarser))
-        less[macro_group(macro)] = (coarser, coarser**2)
+def _terms(case: Case, macro: Macro, cells: int) -> float:
+    """In proportion to the cost of a step. The look-ahead of finite volumes adds no more."""
+    if not macro.is_kinetic:
+        return cells
+    assert macro.states
+    ahead = case.look_ahead.cells(case.road.length / cells)
+    rule = kinetic_problem(case, macro).meetings.rule
+    return cells * macro.states * (macro.states * ahead if rule.reads_gap else macro.states + ahead)
+
+
+def _cells_to_try(case: Case, macro: Macro) -> int:
+    cells = case.grid(macro.dx).cells
+    most = MOST_KINETIC_TERMS if macro.is_kinetic else MOST_CELLS
+    while cells >= 2 * FEWEST_CELLS and _terms(case, macro, cells) > most:
+        cells //= 2
+    return cells
+
+
+def _cut_down(case: Case) -> Case:
+    """A case small enough to try."""
+    macros = (replace(m, dx=case.road.length / _cells_to_try(case, m)) for m in case.macro)
     case = replace(case, macro=tuple(macros))
     if case.particles:
         count = min(case.particles.count, MOST_VEHICLES)
-        less["particles"] = (1, case.particles.count / count)
         by_cell = replace(case.output, dx=case.particles.dx, speed_bins=None)
         case = replace(case, particles=replace(case.particles, count=count), output=by_cell)
-    return _filled(case), less
+    return _filled(case)
 
 
 def _filled(case: Case) -> Case:
     """A road that starts nearly empty is tried with the traffic that it will come to hold."""
-    full = case.particles.count * case.vehicle_mass if case.particles else 0
+    road, full = case.solved_road, 0.0
+    if case.particles:
+        full = case.particles.count * case.vehicle_mass
+    elif case.has_meetings and road.upstream:
+        full = road.length * road.upstream.highest_density(road.sample_times)
     if case.mass > full / 2 or case.profile or not full:
         return case
     density = full / case.road.length * case.scales.density
     return replace(case, initial=replace(case.initial, density=density))
 
 
+def _at_full_size(trial: Trial, case: Case, macro: Macro) -> Trial:
+    cells, tried = case.grid(macro.dx).cells, _cells_to_try(case, macro)
+    steps = trial.steps * (1 if macro.scheme == "exact" else cells / tried)
+    end = case.time.end / case.scales.time
+    if macro.is_kinetic and (tried < cells or trial.reached < end):
+        # Its first steps are up to a thousand times shorter than the rest.
+        steps = math.ceil(end / plan_kinetic.time_steps(kinetic_problem(case, macro))[0])
+    each = trial.stepping / trial.steps * _terms(case, macro, cells) / _terms(case, macro, tried)
+    return replace(trial, stepping=each * steps, steps=steps, output=trial.output * cells / tried)
+
+
 class Forecast:
     def __init__(self, case: Case) -> None:
-        small, less = _cut_down(case)
-        tracks = make_tracks(small, Team(None), Stopwatch(), lambda _: None)
+        tracks = make_tracks(_cut_down(case), Team(None), Stopwatch(), lambda _: None)
         times, self._time_scale = case.output_times() / case.scales.time, case.scales.time
-        self.trials: dict[str, Trial] = {}
-        self._shares: dict[str, Callable[[int], float]] = {}
-        for group, track in tracks.items():
-            trial = try_solver(track.solver, times, TRIAL_SECONDS / len(tracks))
-            steps, cost = less.get(group, (1, 1))
-            self.trials[group] = replace(
-                trial,
-                stepping=trial.stepping * steps * cost,
-                steps=trial.steps * steps,
-                output=trial.output * cost,
+        self.trials = {
+            group: try_solver(track.solver, times, TRIAL_SECONDS / len(tracks))
+            for group, track in tracks.items()
+        }
+        self._divisions: dict[str, Division] = {}
+        if case.particles:
+            trial, more = self.trials["particles"], max(1, case.particles.count / MOST_VEHICLES)
+            self.trials["particles"] = replace(
+                trial, stepping=trial.stepping * more, output=trial.output * more
             )
-            # Vehicles are shared out by their number, and all else by cells.
-            cells = round(len(trial.densities[0]) * steps)
-            self._shares[group] = (
-                busiest_share(trial.densities, cells)
-                if group == "particles"
-                else functools.partial(_even_share, cells)
-            )
+            cells = case.particle_grid.cells
+            self._divisions["particles"] = Division(busiest_share(trial.densities, cells), cells)
+        for macro in case.macro:
+            group = macro_group(macro)
+            self.trials[group] = _at_full_size(self.trials[group], case, macro)
+            self._divisions[group] = division_of_model(case, macro)
         self._end = case.time.end
         self._costliest = max(self.trials, key=lambda group: self.trials[group].stepping)
-        self.best_ranks = best_count(self.seconds, len(self.trials[self._costliest].densities[0]))
+        self._meets = case.has_meetings
+        self.best_ranks = best_count(self.seconds, self._divisions[self._costliest].most)
 
     def seconds(self, ranks: int) -> float:
         total = 0.0
         for group, trial in self.trials.items():
             undivided = min(trial.stepping, trial.steps * UNDIVIDED_SECONDS_PER_STEP)
             divided = trial.stepping - undivided + trial.output
-            total += undivided + divided * self._shares[group](ranks)
+            total += undivided + divided * self._divisions[group].share(ranks)
         return total
 
     def lines(self, ranks: int) -> list[str]:
@@ -127,13 +159,9 @@ class Forecast:
             f"ranks: it can make good use of about {in_words(self.best_ranks)}",
             f"  both from a trial on this machine, to t = {seen:.3g} of {self._end:g}",
         ]
-        if "particles" in self.trials and seen < 0.99 * self._end:
+        if self._meets and seen < 0.99 * self._end:
             lines[-1] += "; a later jam may slow it, and suit fewer ranks"
         return lines
-
-
-def _even_share(cells: int, ranks: int) -> float:
-    return math.ceil(cells / ranks) / cells
 
 
 def duration(seconds: float) -> str:

@@ -3,11 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.case.case import Case
+from mpi_traffic.case.problems import macro_problem
+from mpi_traffic.case.tables import Macro
+from mpi_traffic.macro.solver import CELLS_PER_RANK, discretise, share_out
 from mpi_traffic.parallel.balance import best_bounds, busiest
 
 # Ranks are well used while the speed-up is this part of their number.
@@ -19,14 +23,42 @@ MOST_PROFILES = 12
 PARTS = 2**40
 
 
+class Division(NamedTuple):
+    """How the work of one solver falls to the ranks."""
+
+    share: Callable[[int], float]  # from a number of ranks to the share of the busiest
+    most: int  # any further ranks get nothing
+
+
+def division_of_model(case: Case, macro: Macro) -> Division:
+    cells = case.grid(macro.dx).cells
+    if macro.is_kinetic:
+        return Division(lambda ranks: math.ceil(cells / ranks) / cells, cells)
+    if macro.scheme == "exact":
+        return Division(lambda _: 1.0, 1)
+    block = discretise(macro_problem(case, macro)).block
+
+    def cells_of(ranks: int) -> Integers:
+        return np.diff(share_out(cells, block, ranks))
+
+    return Division(lambda n: float(cells_of(n).max() / cells), int((cells_of(cells) > 0).sum()))
+
+
 def busiest_share(profiles: Sequence[Reals], cells: int) -> Callable[[int], float]:
-    """From a number of ranks to the share of the busiest at the best balance, on average."""
-    loads = [_loads(profile, cells) for profile in profiles[:: -(-len(profiles) // MOST_PROFILES)]]
+    """From a number of ranks to the share of the busiest at the best balance, on average.
+
+    A profile counts by its mass, as a nearly empty road is uneven but costs nothing.
+    """
+    filled = [profile for profile in profiles if profile.any()] or profiles
+    chosen = filled[:: -(-len(filled) // MOST_PROFILES)]
+    loads = [_loads(profile, cells) for profile in chosen]
+    masses = [profile.sum() or 1 for profile in chosen]
 
     def share(ranks: int) -> float:
         if ranks == 1:
             return 1.0
-        return float(np.mean([busiest(row, best_bounds(row, ranks)) / row.sum() for row in loads]))
+        shares = [busiest(row, best_bounds(row, ranks)) / row.sum() for row in loads]
+        return float(np.average(shares, weights=masses))
 
     return share
 
@@ -55,13 +87,12 @@ def in_words(ranks: int) -> str:
 def advice(case: Case, ranks: int, imbalance: float) -> list[str]:
     """For the summary of a finished run, whose busiest rank had `imbalance` times the mean."""
     if not case.particles:
-        cells = max(case.grid(macro.dx).cells for macro in case.macro)
-        idle = f"{ranks - cells} of {ranks} ranks had no cell; use at most {in_words(cells)}"
-        return [idle] if ranks > cells else []
+        return _idle_ranks(case, ranks) if ranks > 1 else []
     cells = case.particle_grid.cells
     if ranks <= cells and WELL_USED * imbalance <= 1:
         return []
-    share = busiest_share(_densities(Path(case.output.file)), cells)
+    densities = _densities(Path(case.output.file))
+    share = busiest_share(densities, cells)
     if ranks > cells or WELL_USED * ranks * share(ranks) > 1:
         better = best_count(share, min(ranks, cells))
         idle = f"{ranks - cells} had no cell, and " if ranks > cells else ""
@@ -71,10 +102,27 @@ def advice(case: Case, ranks: int, imbalance: float) -> list[str]:
             f"  use {in_words(better)}: the busiest would then hold {share(better):.1%} of the "
             f"vehicles, against {share(ranks):.1%} now",
         ]
-    if case.output_grid.cells < cells and imbalance > 2:  # The bins may hide a full cell.
+    # The bins may hide a full cell. But the worst moment says nothing if the road was then empty.
+    masses = [density.sum() for density in densities]
+    if case.output_grid.cells < cells and imbalance > 2 and min(masses) > max(masses) / 2:
         better = math.ceil(ranks / imbalance)
         return [f"the ranks were uneven: at the worst, {in_words(better)} would have done as well"]
     return []
+
+
+def _idle_ranks(case: Case, ranks: int) -> list[str]:
+    most, macro = max(
+        ((division_of_model(case, macro).most, macro) for macro in case.macro),
+        key=lambda entry: entry[0],
+    )
+    if ranks <= most:
+        return []
+    reason = f"finite volumes give a rank {CELLS_PER_RANK:,} cells or more"
+    if macro.is_kinetic:
+        reason = "a cell is never split"
+    elif macro.scheme == "exact":
+        reason = "an exact solution is not shared out"
+    return [f"{ranks - most} of {ranks} ranks had no work, as {reason}; use {in_words(most)}"]
 
 
 def _densities(path: Path) -> list[Reals]:
