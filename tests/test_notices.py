@@ -6,13 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tomli_w
-from support import small, small_words, solved
+from support import open_road, small, small_words, solved
 
 from mpi_traffic import load_case, open_result, simulate
 from mpi_traffic.analysis import plots
 from mpi_traffic.analysis.expectations import cautions
 from mpi_traffic.case.document import bundled_cases
 from mpi_traffic.case.unused import USES, notices_of_run, unused_keys
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.solvers import make_tracks
+from mpi_traffic.stepping import Stopwatch
 from mpi_traffic.studies.sweep.members import plan_sweep
 from mpi_traffic.studies.sweep.notices import notices_of_check
 
@@ -74,6 +77,47 @@ def test_a_key_is_called_unused_exactly_if_changing_it_changes_nothing(macro):
 
 
 @pytest.mark.parametrize(
+    "solver",
+    [
+        {},
+        {"model.kind": "follow-the-leader"},
+        {"model.kind": "follow-the-leader", "particles.sampling": "kinetic"},
+        {"particles": None, "macro": [{"model": "arz", "pressure": 1, "dx": 0.05}]},
+    ],
+    ids=str,
+)
+def test_the_same_holds_for_the_ends_of_a_road(solver):
+    given = {
+        "model.lambda": 0.5,
+        "particles": {"count": 2000},
+        "initial": {"density": 0.4, "speed": 0.5},
+        "upstream": {"density": 0.3, "speed": 0.5, "spread": 0.1},
+        "downstream": {"density": 0.7, "speed": 0.2, "spread": 0.1},
+        "time.end": 0.1,
+    }
+    others = {
+        "model.speed": "1 - rho/1.2",
+        "upstream.speed": 0.4,
+        "upstream.spread": 0.2,
+        "downstream.density": 0.9,
+        "downstream.speed": 0.3,
+        "downstream.spread": 0.15,
+    }
+    case = open_road(given | solver)
+
+    def speeds(settings):
+        changed = load_case(case, settings)
+        (track,) = make_tracks(changed, Team(None), Stopwatch(), lambda _: None).values()
+        while not track.has_reached(0.1):
+            track.step(0.1)
+        return track.profiles()["speed"]
+
+    before = speeds({})
+    idle = [k for k in others if np.array_equal(before, speeds({k: others[k]}), equal_nan=True)]
+    assert [key for key in unused_keys(case) if key in others] == idle
+
+
+@pytest.mark.parametrize(
     ("name", "settings", "unused"),
     [
         ("figure3a", {"model.lambda": 0.5}, ["model.lambda"]),
@@ -93,6 +137,16 @@ def test_a_key_is_called_unused_exactly_if_changing_it_changes_nothing(macro):
             {"road.ends": "open", "upstream": {"density": 0.3, "speed": 0.5, "spread": 0.1}},
             ["upstream.speed", "upstream.spread"],
         ),
+        (
+            "traffic-light",
+            {"initial": {"speed": 30, "spread": 5}, "particles.placement": "stratified"},
+            ["initial.speed", "initial.spread", "particles.placement"],
+        ),
+        (
+            "traffic-light",
+            {"model.speed": "50 - rho/3", "parameters": {"free": 1, "km": 1}},
+            ["parameters.free", "parameters.km"],
+        ),
         ("figure1", {"initial.density": 0.5}, ["initial.breaks"]),
         (
             "figure8a",
@@ -110,7 +164,9 @@ def test_unused_keys(name, settings, unused):
 def test_a_bundled_case_gives_no_notice(name):
     case = load_case(name)
     lines = plan_sweep(name, {}, None).notices.lines if "sweep" in case.document else None
-    assert (notices_of_run(case) if lines is None else lines) == []
+    expected = ["[fit]"] * ("fit" in case.document)
+    told = notices_of_run(case) if lines is None else lines
+    assert [line.split()[0] for line in told] == expected
     assert notices_of_check(case) == []
 
 

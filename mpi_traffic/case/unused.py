@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.measured.driving import ends_follow_the_law
-from mpi_traffic.case.tables import End
 from mpi_traffic.case.values import DERIVED_PRESSURES
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ArzLaw, CellLaw, ScalarLaw
+
+# The last parts of the keys that may hold a formula.
+FORMULAS = ("speed", "psi", "shape", "density", "headway", "spread", "flow", "g", "pressure")
 
 
 class Use(NamedTuple):
@@ -58,11 +60,12 @@ def _lambda(case: Case) -> bool:
 
 
 def _stands_in_for_a_speed(case: Case) -> bool:
-    """V gives the speeds that are left out, and the jam density that bounds what may enter."""
+    """V gives the speeds that are left out, and the jam density that bounds a flow."""
     given = case.initial.speed is not None or _measured(case, "speed")
-    all_measured = case.measured and not (case.upstream or case.downstream or case.ramp)
     given = given and not ends_follow_the_law(case)
-    return (case.needs_state and not given) or not (case.solved_road.keeps_its_mass or all_measured)
+    ends = filter(None, (case.upstream, case.downstream))
+    by_law = any(end.speed is None or end.flow is not None for end in ends)
+    return (case.needs_state and not given) or by_law or bool(case.ramp)
 
 
 def _speed_function(case: Case) -> bool:
@@ -88,8 +91,39 @@ def _breaks(case: Case) -> bool:
     return not case.initial.breaks or any(isinstance(pieces, tuple) for pieces in given)
 
 
-def _end_speed(end: End | None, case: Case) -> bool:
-    return case.needs_state or (end is not None and end.flow is not None)
+def _second_order(case: Case) -> bool:
+    return any(isinstance(LAWS[macro.model], ArzLaw | CellLaw) for macro in case.macro)
+
+
+def _entering_speed(case: Case) -> bool:
+    return case.needs_state or (case.upstream is not None and case.upstream.flow is not None)
+
+
+def _partners_past_the_exit(case: Case) -> bool:
+    """In Algorithm 2, a partner is from the follower's own cell."""
+    particles = case.particles
+    return particles is not None and (particles.sampling == "kinetic" or not case.rule.own_cell)
+
+
+def _states_past_the_exit(case: Case) -> bool:
+    on_a_grid = any(macro.is_kinetic for macro in case.macro)  # Its last slopes reach past it.
+    return on_a_grid or (_partners_past_the_exit(case) and not case.rule.meets_density)
+
+
+def _sees_the_exit(case: Case) -> bool:
+    return bool(case.macro) or _partners_past_the_exit(case)
+
+
+def _exit_state(case: Case) -> bool:
+    gives_density = case.downstream is not None and case.downstream.flow is not None
+    seen = _second_order(case) or _states_past_the_exit(case)
+    return seen or (gives_density and _sees_the_exit(case))
+
+
+def _initial_speed(case: Case) -> bool:
+    """On an empty road it may still stand in at an end or a ramp, unless V does."""
+    stands_in = _second_order(case) or not case.follows_speed_law
+    return case.needs_state and (case.mass > 0 or stands_in)
 
 
 def _measured(case: Case, column: str) -> bool:
@@ -100,7 +134,9 @@ def _measured(case: Case, column: str) -> bool:
 PARTICLES = Use(lambda case: case.has_meetings, "[particles] and the kinetic model")
 KERNEL = Use(_kernel, 'particles, non-local models, and a pressure that is "paper" or "scaled"')
 STATE = Use(lambda case: case.needs_state, "particles and second-order models")
-END_SPEED = "particles, second-order models, and an end with a flow"
+AHEAD = "the kinetic model, and follow-the-leader or headway particles in kinetic sampling"
+EXIT = Use(_sees_the_exit, "solvers that see past the exit; in Algorithm 2 no vehicle does")
+EXIT_STATE = Use(_exit_state, f"second-order models, an exit with a flow, {AHEAD}")
 STATE_COLUMN = "such a column of initial.file, with particles or a second-order model"
 
 USES = {
@@ -124,9 +160,12 @@ USES = {
     "kernel.shape": KERNEL,
     "initial.breaks": Use(_breaks, "initial data that are in use and list a value per piece"),
     "measured.end_speed": STATE,
-    "initial.speed": STATE,
+    "initial.speed": Use(_initial_speed, f"{STATE.who}, on a road that starts with traffic"),
     "initial.headway": STATE,
-    "initial.spread": PARTICLES,
+    "initial.spread": Use(
+        lambda case: case.has_meetings and (case.mass > 0 or case.measured),
+        f"{PARTICLES.who}, on a road that starts with traffic",
+    ),
     "initial.file": Use(
         lambda case: _measured(case, "density") or _measured(case, case.state),
         "columns that the case needs",
@@ -136,10 +175,16 @@ USES = {
     ),
     "initial.speed_scale": Use(lambda case: _measured(case, "speed"), STATE_COLUMN),
     "initial.headway_scale": Use(lambda case: _measured(case, "headway"), STATE_COLUMN),
-    "upstream.speed": Use(lambda case: _end_speed(case.upstream, case), END_SPEED),
-    "downstream.speed": Use(lambda case: _end_speed(case.downstream, case), END_SPEED),
+    "upstream.speed": Use(
+        _entering_speed, "particles, second-order models, and an end with a flow"
+    ),
     "upstream.spread": PARTICLES,
-    "downstream.spread": PARTICLES,
+    "downstream.density": EXIT,
+    "downstream.flow": EXIT,
+    "downstream.speed": EXIT_STATE,
+    "downstream.headway": EXIT_STATE,
+    "downstream.spread": Use(_states_past_the_exit, AHEAD),
+    "particles.placement": Use(lambda case: case.mass > 0, "a road that starts with traffic"),
     "output.dx": Use(_particles, "particles; a macroscopic model is written on its macro.dx"),
 }
 
@@ -159,8 +204,8 @@ def judged_keys(case: Case) -> dict[str, bool]:
 
 def _counts(key: str, used: dict[str, bool]) -> bool:
     """May a formula that is in use stand under this key?"""
-    labels = (".name", ".kind", ".model", ".file")
-    return used.get(key, True) and key != "macro" and not key.endswith(labels)
+    may_hold_one = key.rpartition(".")[2] in FORMULAS and not key.startswith("units.")
+    return may_hold_one and used.get(key, True)
 
 
 def unused_keys(case: Case) -> list[str]:
