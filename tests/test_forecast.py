@@ -88,13 +88,14 @@ def test_finite_volumes_gain_only_from_the_ranks_that_they_use(steady, cells, he
 
 def test_the_short_first_steps_of_the_grid_solver_do_not_set_its_pace(steady):
     # Speeds up to 1 cross 0.4 of a cell of 0.002 in a step, so t = 1 takes 1,250 of them.
-    assert Forecast(load_case("figure3a", ON_A_GRID)).seconds(1) == pytest.approx(125, rel=1e-2)
+    # Some 170 more grow to that length, by 1/24 each.
+    assert Forecast(load_case("figure3a", ON_A_GRID)).seconds(1) == pytest.approx(142, rel=1e-2)
 
 
 def test_a_grid_too_large_for_one_rank_is_tried_coarser(steady):
     found = Forecast(load_case("figure3a", ON_A_GRID | {"macro.states": 2000}))
     cells = steady[0].grid(steady[0].macro[0].dx).cells
-    assert cells < 30 and found.seconds(1) == pytest.approx(125 * 1000 / cells, rel=1e-2)
+    assert cells < 30 and found.seconds(1) == pytest.approx(142 * 1000 / cells, rel=1e-2)
 
 
 def test_check_gives_a_time_and_a_number_of_ranks(command):

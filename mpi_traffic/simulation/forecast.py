@@ -10,6 +10,7 @@ from mpi_traffic.case.case import Case
 from mpi_traffic.case.problems import kinetic_problem
 from mpi_traffic.case.tables import Macro
 from mpi_traffic.io.layout import macro_group
+from mpi_traffic.kinetic.solver import FIRST_STEP, PART_OF_TIME
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation import plan_kinetic
 from mpi_traffic.simulation.ranks import (
@@ -113,6 +114,7 @@ def _at_full_size(trial: Trial, case: Case, macro: Macro) -> Trial:
     if macro.is_kinetic and (tried < cells or trial.reached < end):
         # Its first steps are up to a thousand times shorter than the rest.
         steps = math.ceil(end / plan_kinetic.time_steps(kinetic_problem(case, macro))[0])
+        steps += math.ceil(-math.log(FIRST_STEP) / PART_OF_TIME)
     each = trial.stepping / trial.steps * _terms(case, macro, cells) / _terms(case, macro, tried)
     return replace(trial, stepping=each * steps, steps=steps, output=trial.output * cells / tried)
 
