@@ -44,9 +44,12 @@ class Placement:
             return np.zeros(len(masses), np.int64)
         generator = np.random.default_rng(self._seed)
         if not self._stratified:
+            # NumPy's draw has ties, as at a chance of ½. Without their last digits, the shares
+            # break them alike in any units.
+            shares = (masses / masses.max()).astype(np.float32).astype(float)
             # Leave out empty cells: the last one would get whatever rounding leaves over.
             counts = np.zeros(len(masses), np.int64)
-            counts[masses > 0] = generator.multinomial(vehicles, masses[masses > 0] / masses.sum())
+            counts[shares > 0] = generator.multinomial(vehicles, shares[shares > 0] / shares.sum())
             return counts
         totals = np.cumsum(masses)
         passed = np.floor(vehicles * (totals / totals[-1]) + generator.random())
