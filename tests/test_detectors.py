@@ -48,6 +48,9 @@ TIMES = [
     ["23:59", "24:00", "24:01"],
     ["11:59 AM", "12:00 PM", "12:01 p.m."],
     ["11:59:30.5 pm", "12:00:30.5 am", "12:01:30.5 am"],
+    ["05:59-06:00", "06:00-06:01", "06:01-06:02"],
+    ["2024-03-01 23:59 – 00:00", "2024-03-02 00:00 – 00:01", "2024-03-02 00:01 – 00:02"],
+    ["2024-11-03T01:59-04:00", "2024-11-03T01:00-05:00", "2024-11-03T01:01-05:00"],
     ["99:59:00", "100:00:00", "100:01:00"],
     ["2024-02-29 23:59", "2024-03-01", "2024-03-01T00:01:00"],
     ["2024-10-27T02:59+02:00", "2024-10-27T02:00+01:00", "2024-10-27T01:01Z"],
@@ -74,6 +77,7 @@ FORMS = {
         first=DENSITY * 1.609344,
         second=SPEED / 1.609344,
     ),
+    "mileposts": table("Milepost,t,k,v", x=np.array(X) / 1609.344),
     "a row of units": table("x,t,k,v\nm,s,1/m,m s-1", first=DENSITY / 1000, second=SPEED / 3.6),
     "units in a comment": table("# x,t,k,v\n# m,s,veh/km,m/s", second=SPEED / 3.6),
     "counts": table("x,t,Flow (veh/5 min),speed_km_h", first=FLOW / 12),
@@ -130,6 +134,33 @@ def test_a_dead_detector_leaves_a_gap(mark):
 
 def test_a_flow_that_could_be_a_mark_is_kept_among_its_like():
     assert read(table("x,t,q,v", first=FLOW).replace("2496", "999")).flow[1, 1] == 999
+
+
+def test_a_value_that_could_be_real_is_a_mark_beside_a_sure_one():
+    jammed = CLEAN.replace("34,76", "200,9").replace("44,66", "255,6")
+    found = read(jammed.replace("32,78", "255,255"))
+    assert_array_equal(found.density[1:], [[22, np.nan, 42], [24, 200, 255]])
+
+
+def test_vehicles_that_pass_at_no_speed_have_none_measured():
+    found = read(table("x,t,q,v", first=FLOW).replace(",78", ",0"))
+    assert np.isnan(found.speed[1, 1]) and found.flow[1, 1] == FLOW[1, 1]
+
+
+def test_a_volume_without_a_unit_may_be_a_count_and_gets_a_notice():
+    (notice,) = read(table("x,t,Volume,v", first=FLOW)).notices
+    assert "read as veh/h; state the interval" in notice
+    assert not read(table("x,t,Volume (veh/h),v", first=FLOW)).notices
+
+
+def test_a_stated_unit_is_believed_where_the_cases_would_be_doubted():
+    found = read(table("x (m),t (s),k,v", x=[0, 1, 2], t=[1150, 1155, 1200]))
+    assert (found.x.tolist(), found.t.tolist()) == ([0, 1, 2], [0, 5, 50])
+
+
+def test_a_header_that_falls_short_is_told_what_it_has():
+    with pytest.raises(InputError, match=r"Line 2 names only time, flow, speed$"):
+        read("Speed survey\n" + table("km,Time,Flow,Speed"))
 
 
 def test_a_missing_row_is_a_gap_and_an_empty_road_has_no_speed():
@@ -202,6 +233,11 @@ REFUSALS = [
     (table(t=["0559", "0600", "0601"]), "line 2: time '0559' may be a number or a clock time"),
     (table(t=[45352.25, 45352.250694]), "line 1: times such as 45352.250694 look like"),
     (table(t=[0.25, 0.250694444]), "line 1: times such as 0.250694444 look like a spreadsheet's"),
+    (table(t=[1150, 1155, 1200]), "line 1: times step from 1155 to 1200 as a clock does"),
+    (table(t=["6.50", "6.55", "7.00"]), "line 1: times step from 6.55 to 7 as a clock does"),
+    (table(t=[0, 60_000]), "line 1: time states no unit, so the times step by"),
+    (table(x=[0, 1, 2.5]), "line 1: x states no unit, so the stations span 2.5 m"),
+    (table("x,t,Volume (veh),v"), "line 1: 'veh' is no unit of flow; state the interval"),
     (table(second=SPEED * np.nan), "line 1: speed has no values below"),
     (table(t=["05:59", "05:60", "06:01"]), "line 5: time '05:60' cannot be read"),
     (table(t=["05:59", "2024-03-01 06:00"]), "line 5: time '2024-03-01 06:00' is not written like"),
@@ -241,7 +277,7 @@ def test_a_file_above_a_limit_is_refused_before_its_rows_are_read():
 
 def test_a_table_of_many_blocks_keeps_its_numbers_and_its_lines():
     density, speed = np.random.default_rng(1).integers(1, 9999, (2, 2000, 10)) / 128
-    text = table(x=range(10), t=range(2000), first=density, second=speed, order=shuffled)
+    text = table(x=range(0, 1000, 100), t=range(2000), first=density, second=speed, order=shuffled)
     found = read(text)
     assert_array_equal([found.density, found.speed], [density, speed])
     with pytest.raises(InputError, match="line 20004: speed 'x'"):

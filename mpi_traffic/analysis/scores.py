@@ -87,7 +87,11 @@ def data_lines(case: Case) -> list[str]:
     """What was measured, and what was not."""
     found = case.measurements
     assert found
-    extent = f"{len(found.x):,} stations at {len(found.t):,} times"
+    length, span = (
+        f"{np.ptp(axis):.6g} {unit_of(case, kind)}".rstrip()
+        for axis, kind in ((found.x, "length"), (found.t, "time"))
+    )
+    extent = f"{len(found.x):,} stations over {length}, at {len(found.t):,} times over {span}"
     start = found.start or (f"the file's {found.origin:.12g}" if found.origin else None)
     gaps = found.gaps
     counts = [

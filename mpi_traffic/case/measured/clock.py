@@ -18,6 +18,8 @@ STAMP = re.compile(
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?"
 )
 DATE = re.compile(r"(\w{1,9})([-/. ]) ?(\w{1,9})(?:[-/.,] ?| )(\d{1,4})|(\d{4})()(\d\d)(\d\d)")
+INTERVAL = re.compile(r"(.{0,40}\d:\d\d) ?[-–] ?(\d\d?:\d\d(?::\d\d)?)")
+MOST_ZONES = 2  # of one place: in summer and in winter
 
 
 class Stamp(NamedTuple):
@@ -31,7 +33,8 @@ def read_stamps(first_lines: Mapping[str, int], in_minutes: bool) -> tuple[Reals
 
     `in_minutes` says that 05:50 means minutes and seconds.
     """
-    stamps = [_stamp(text, line, in_minutes) for text, line in first_lines.items()]
+    moments = zip(_starts_of_intervals(list(first_lines)), first_lines.values(), strict=True)
+    stamps = [_stamp(text, line, in_minutes) for text, line in moments]
     dates: dict[str, int] = {}
     for stamp, (text, line) in zip(stamps, first_lines.items(), strict=True):
         dates.setdefault(stamp.date, line)
@@ -45,6 +48,14 @@ def read_stamps(first_lines: Mapping[str, int], in_minutes: bool) -> tuple[Reals
         return seconds, bool(not in_minutes and np.ptp(seconds) < DAY)
     days = _days(dates)
     return seconds + DAY * np.array([days[stamp.date] for stamp in stamps]), False
+
+
+def _starts_of_intervals(texts: list[str]) -> list[str]:
+    """06:00-06:05 looks like a time with a zone. It is an interval if that "zone" moves on."""
+    matches = [INTERVAL.fullmatch(text.strip()) for text in texts]
+    if len({found[2] for found in matches if found}) <= MOST_ZONES:
+        return texts
+    return [found[1] if found else text for found, text in zip(matches, texts, strict=True)]
 
 
 def _stamp(text: str, line: int, in_minutes: bool) -> Stamp:

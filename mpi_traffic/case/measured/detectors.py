@@ -14,12 +14,15 @@ from mpi_traffic.case import limits
 from mpi_traffic.case.measured import fields, stated
 from mpi_traffic.case.measured.readings import QUANTITIES, VOCABULARY, read_rows
 from mpi_traffic.case.measured.table import open_table
+from mpi_traffic.case.units import factor
 from mpi_traffic.errors import InputError, refusal
 
 DIRECTIONS = ("rising", "falling")
 FEWEST_STATIONS = 3
 STATIONS_LISTED = 12
 STEPS_IN_A_PAUSE = 1.5
+# In m and s. Beyond these, a column that states no unit is hardly in the case's.
+SHORTEST_ROAD, LONGEST_ROAD, LONGEST_STEP = 100, 1e6, 7200
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +90,7 @@ def read_measurements(
             x = readings.positions[0] + (readings.positions[-1] - positions)
         x = x * conversion.factors.get("x", 1.0)
         _check_axes(x, t)
+        _check_unstated_units(np.ptp(readings.positions), t, conversion, table.header.line)
         remarks += _pauses(t, lines)
     for array in (x, t, positions, *found.values()):
         array.setflags(write=False)
@@ -165,6 +169,21 @@ def _pauses(t: Reals, lines: Integers) -> list[str]:
         f"has times without any row: {(steps > STEPS_IN_A_PAUSE).sum():,} of its steps are long, "
         f"up to {steps.max():.3g} times the usual one" + (f", before line {line}" if line else "")
     ]
+
+
+def _check_unstated_units(length: float, t: Reals, found: stated.Conversion, line: int) -> None:
+    if not found.units:
+        return
+    for name, kind, size, what, unit, (least, most), example in (
+        ("x", "length", length, "stations span", "m", (SHORTEST_ROAD, LONGEST_ROAD), "x (km)"),
+        ("time", "time", np.diff(t).min(), "times step by", "s", (0, LONGEST_STEP), "time (ms)"),
+    ):
+        taken_in = found.units[kind]
+        if name not in found.factors and not least <= size * factor(taken_in, unit) <= most:
+            raise InputError(
+                f"line {line}: {name} states no unit, so the {what} {size:g} "
+                f"{taken_in}; state its unit in the header, as in {example}"
+            )
 
 
 def _check_axes(x: Reals, t: Reals) -> None:

@@ -28,10 +28,9 @@ def gridded(readings: Readings, kept: Integers) -> tuple[Fields, Integers, list[
     shape, lines = (len(readings.times), len(kept)), readings.lines[rows]
     line_of_cell = np.zeros(shape, np.int64)
     line_of_cell.flat[cell] = lines
-    fields, notices = {}, []
-    for name, all_values in readings.values.items():
-        values = all_values[rows] + 0.0
-        notices += _blank_marks(name, values, lines)
+    columns = {name: values[rows] + 0.0 for name, values in readings.values.items()}
+    fields, notices = {}, _blank_marks(columns, lines)
+    for name, values in columns.items():
         fields[name] = np.full(shape, np.nan)
         fields[name].flat[cell] = values
         stored = fields[name].flat[cell]
@@ -45,7 +44,26 @@ def gridded(readings: Readings, kept: Integers) -> tuple[Fields, Integers, list[
     return fields, line_of_cell, notices
 
 
-def _blank_marks(name: str, values: Reals, lines: Integers) -> list[str]:
+def _blank_marks(columns: Fields, lines: Integers) -> list[str]:
+    """A flow of 255 may be real, but not beside a speed of 255."""
+    notices, dead = [], np.zeros(len(lines), bool)
+    for name, values in columns.items():
+        _blank_negative_marks(name, values, lines)
+        largest = np.nanmax(values, where=~np.isin(values, POSITIVE_MARKS), initial=0)
+        marked = np.isin(values, POSITIVE_MARKS) & (values > MARK_STANDS_OUT_BY * largest)
+        if marked.any():
+            row = np.argmax(marked)
+            notices.append(
+                f"has {name} {values[row]:g} on line {lines[row]}, far above all real values; "
+                f"that and its like, {marked.sum():,} in all, count as gaps"
+            )
+        dead |= marked
+    for values in columns.values():
+        values[dead & np.isin(values, POSITIVE_MARKS)] = np.nan
+    return notices
+
+
+def _blank_negative_marks(name: str, values: Reals, lines: Integers) -> None:
     values[np.isin(values, NEGATIVE_MARKS)] = np.nan
     if (negative := values < 0).any():
         row = np.argmax(negative)
@@ -53,17 +71,6 @@ def _blank_marks(name: str, values: Reals, lines: Integers) -> list[str]:
             f"line {lines[row]}: {name} {values[row]:g} is negative; correct it, "
             "or leave it empty if the detector was dead"
         )
-    largest = np.nanmax(values, where=~np.isin(values, POSITIVE_MARKS), initial=0)
-    marked = np.isin(values, POSITIVE_MARKS) & (values > MARK_STANDS_OUT_BY * largest)
-    if not marked.any():
-        return []
-    row = np.argmax(marked)
-    notice = (
-        f"has {name} {values[row]:g} on line {lines[row]}, far above all real values; that and "
-        f"its like, {marked.sum():,} in all, count as gaps"
-    )
-    values[marked] = np.nan
-    return [notice]
 
 
 def judge_zeros(fields: Fields, lines: Integers) -> list[str]:
@@ -88,8 +95,8 @@ def completed(given: Fields, lines: Integers, conversion: Conversion) -> Fields:
         for name in ("density", "speed", "flow")
     )
     unit = conversion.flow_of_unit_density_and_speed
-    # Where no vehicle was seen, a speed of 0 is a placeholder.
-    speed[(speed == 0) & ~(density > 0) & ((density == 0) | (flow == 0))] = np.nan
+    # A speed of 0 is a placeholder where no vehicle was seen, or where some passed but none stood.
+    speed[(speed == 0) & ~(density > 0) & ((density == 0) | (flow >= 0))] = np.nan
     with np.errstate(all="ignore"):
         product = np.where(density == 0, 0.0, unit * density * speed)
         _check_product(flow / product, lines)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from mpi_traffic.case.measured.marks import COMMENT_MARKS, NUMBER, is_comment
@@ -15,7 +15,7 @@ UNIT_WORDS = {"in", "per", "veh", "vehicles", "lane", "m", "km", "ft", "mi", "s"
 UNIT_WORDS |= {"mph", "kph", "kmh", "mps", "fps"}
 # As in 1/m, km h-1 and veh/5 min.
 DIGITS_OF_A_UNIT = re.compile(r"\b1(?=/[a-z])|(?<=[a-z])(?:\^?-1|⁻¹)|(?<=[a-z]/)\d+(?= ?[a-z])")
-LINES_SEARCHED = 1000
+LINES_SEARCHED, LINES_FOR_A_HINT = 1000, 30
 LONGEST_LINE = 100_000
 # Within brackets a delimiter separates nothing, so a private character stands in for it.
 HIDDEN = {ord(delimiter): 0xF8F0 + k for k, delimiter in enumerate(DELIMITERS)}
@@ -58,6 +58,12 @@ class Header:
     delimiter: str
     names: list[str | None]
     units: list[str]
+    cells: list[str]  # as written
+
+    def is_called(self, name: str, words: Collection[str]) -> bool:
+        """Is there such a column, with one of these words in its cell?"""
+        cell = self.cells[self.names.index(name)] if name in self.names else ""
+        return any(word in words for word in WORD.findall(cell.lower()))
 
     def unit(self, name: str) -> str:
         return self.units[self.names.index(name)]
@@ -79,25 +85,37 @@ def find_header(lines: list[str], vocabulary: Vocabulary) -> Header:
     header, commented = None, False
     for number, line in enumerate(lines, start=1):
         comment = line.lstrip().startswith(COMMENT_MARKS)
-        candidate = _as_header(line[:LONGEST_LINE], number, vocabulary)
+        splits = _as_headers(line, number, vocabulary)
+        candidate = next((found for found in splits if vocabulary.suffices(found.names)), None)
         if candidate and (commented or not (header and comment)):
             header, commented = candidate, comment
         elif header and not comment and _holds_numbers(line, header.delimiter):
             break
     if header is None:
-        raise InputError(f"line 1: no header names the columns {vocabulary.needs}")
+        hint = _nearest_miss(lines[:LINES_FOR_A_HINT], vocabulary)
+        raise InputError(f"line 1: no header names the columns {vocabulary.needs}{hint}")
     return _with_units_rows(header, lines, vocabulary)
 
 
-def _as_header(line: str, number: int, vocabulary: Vocabulary) -> Header | None:
-    line = _hidden(line).lstrip("".join(COMMENT_MARKS) + " ")
+def _nearest_miss(lines: list[str], vocabulary: Vocabulary) -> str:
+    named = [
+        (list(dict.fromkeys(filter(None, found.names))), number)
+        for number, line in enumerate(lines, start=1)
+        for found in _as_headers(line, number, vocabulary)
+    ]
+    names, number = max(named, key=lambda pair: len(pair[0]), default=([], 0))
+    return f". Line {number} names only {', '.join(names)}" if len(names) > 1 else ""
+
+
+def _as_headers(line: str, number: int, vocabulary: Vocabulary) -> Iterator[Header]:
+    """One for each delimiter that the line has."""
+    line = _hidden(line[:LONGEST_LINE]).lstrip("".join(COMMENT_MARKS) + " ")
     for delimiter in filter(line.__contains__, DELIMITERS):
         text = _units_joined(line) if delimiter == " " else line
-        columns = [vocabulary.column(c.translate(SHOWN)) for c in split_cells(text, delimiter)]
-        names = [name for name, _ in columns]
-        if vocabulary.suffices(names):
-            return Header(number, number, delimiter, names, [unit for _, unit in columns])
-    return None
+        cells = [cell.translate(SHOWN) for cell in split_cells(text, delimiter)]
+        columns = [vocabulary.column(cell) for cell in cells]
+        names, units = [name for name, _ in columns], [unit for _, unit in columns]
+        yield Header(number, number, delimiter, names, units, cells)
 
 
 def _units_joined(line: str) -> str:

@@ -112,6 +112,7 @@ def read_rows(table: Table) -> Readings:
     start, origin = (texts[np.argmin(moments)], 0.0) if is_clock else (None, float(times[0]))
     if not is_clock and "time" in table.header.names and not table.header.unit("time"):
         _check_not_days(times, table.header.line)
+        _check_not_hours_and_minutes(times, table.header.line)
     return Readings(
         lines, station, time[spelling], columns, positions, times - times[0], start, origin
     )
@@ -156,6 +157,20 @@ def _check_not_days(times: Reals, line: int) -> None:
         raise InputError(
             f"line {line}: times such as {times[1]:.12g} look like a spreadsheet's days; "
             "state their unit in the header, as in time (day)"
+        )
+
+
+def _check_not_hours_and_minutes(times: Reals, line: int) -> None:
+    """1155 and 1200, or 11.55 and 12.00, are one step apart only as clock times."""
+    digits = (100 * times if times[-1] <= 24 else times).round(6)
+    if times[0] < 0 or digits[-1] > 2400 or (digits % 1).any() or (digits % 100 >= 60).any():
+        return
+    steps, new_hour = np.diff(digits // 100 * 60 + digits % 100), np.diff(digits // 100) > 0
+    if 0 < new_hour.sum() < len(steps) and steps[new_hour].min() == steps[~new_hour].min():
+        before, after = times[np.argmax(new_hour) :][:2]
+        raise InputError(
+            f"line {line}: times step from {before:g} to {after:g} as a clock does; "
+            "write them like 05:50, or state their unit in the header, as in time (s)"
         )
 
 

@@ -28,6 +28,8 @@ SPELLINGS = {
 }
 SPELLED_OUT = {word: short for short, words in SPELLINGS.items() for word in words}
 NO_UNIT = ("", "-", "1")
+IN_MILES = ("milepost", "postmile")
+COUNT_REMEDY = "state the interval of a count, as in volume (veh/5 min)"
 
 
 class Conversion(NamedTuple):
@@ -62,6 +64,10 @@ def conversion(header: Header, is_clock: bool, units: Mapping[str, str] | None) 
     if units is None:
         return Conversion(None, {}, ())
     stated |= {"time": "s"} if is_clock else {}
+    if header.is_called("x", IN_MILES):
+        stated.setdefault("x", "mi")
+    if "flow" not in stated and header.is_called("flow", ["volume"]):
+        notices += (f"gives no unit for its volume, read as {units['flow']}; {COUNT_REMEDY}",)
     if len({_is_per_lane(stated[name]) for name in ("density", "flow") if name in stated}) > 1:
         raise InputError(
             f"line {header.line}: only one of density and flow is per lane; give both alike"
@@ -80,6 +86,8 @@ def stated_factors(
 
 def _factor(name: str, stated: str, units: Mapping[str, str], line: int) -> float:
     unit, intervals = _tidied(name, stated)
+    if name == "flow" and unit == "veh":
+        raise InputError(f"line {line}: {stated[:40]!r} is no unit of flow; {COUNT_REMEDY}")
     try:
         return factor(unit, units[KINDS[name]]) / intervals
     except InputError as error:
