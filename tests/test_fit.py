@@ -150,6 +150,7 @@ def test_the_wall_time_stops_a_fit():
 def test_invalid_candidates_fail_alone_and_are_counted(no_pictures):
     found = fit(fan_fit({"fit.parameters.free": [0.6, 3]}))
     assert found.values["lwr"]["parameters.free"] == pytest.approx(FREE, rel=0.05)
+    assert "may be held" not in found.report
     assert re.search(r"\d+ of \d+ candidates failed.*model\.speed", found.verdicts["lwr"][-1])
 
 
@@ -174,6 +175,15 @@ def test_the_report_tells_of_a_loss_and_of_a_bound(no_pictures):
     verdicts = said({"fit.parameters.free": [0.5, 0.6]})
     assert f"LOSES to {INTERPOLATION}" in verdicts and "in speed on the fitted times" in verdicts
     assert "parameters.free = 0.6 sits on its upper bound" in verdicts
+
+
+def test_a_value_and_a_baseline_that_invalid_candidates_hold_back_are_named(no_pictures):
+    # Speeds pass the top speed from free = 0.7 on, and the data want 0.8.
+    wall = {"model.speed": "free*(1 - rho/jam) + 9*(free > 0.7)", "kernel.eta": 0.3}
+    models = [{"model": "nonlocal-speed", "dx": 0.1}, {"model": "lwr", "dx": 0.1}]
+    found = fit(fan_fit(wall | {"macro": models})).verdicts
+    assert re.search(r"free = 0\.[67]\d* may be held by candidates that fail", str(found["lwr"]))
+    assert found["nonlocal-speed"][2].startswith("lwr may be too weak a baseline")
 
 
 def test_values_of_which_only_the_product_matters_are_not_determined(no_pictures):

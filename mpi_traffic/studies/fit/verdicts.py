@@ -38,12 +38,32 @@ def as_good(model: Fitted) -> dict[str, tuple[float, float]]:
 def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]:
     if model.failure:
         return [f"has no score, as it fails on the whole span: {model.failure}", *_values(model)]
-    baselines = [(INTERPOLATION, interpolated(scored))]
-    if model.case.macro[0].model != "lwr":
-        local = (m for m in models if m.case.macro[0].model == "lwr" and not m.failure)
-        baselines += [(other.name, other.readings) for other in local]
-    against = [_against(model, name, fields, scored) for name, fields in baselines]
+    against = [_against(model, INTERPOLATION, interpolated(scored), scored)]
+    for local in models:
+        if local.case.macro[0].model == "lwr" != model.case.macro[0].model:
+            against.append(_against(model, local.name, local.readings, scored))
+            if not local.failure and _is_held_back(local):
+                against.append(
+                    f"{local.name} may be too weak a baseline: its own fit ended at a bound, "
+                    "beside candidates that fail, or before it had settled"
+                )
     return [*against, *_values(model), *_search(model)]
+
+
+def _is_held_back(model: Fitted) -> bool:
+    on_a_bound = any(map(_bound_at, model.findings.best))
+    return on_a_bound or bool(_failing_neighbours(model)) or not model.findings.settled
+
+
+def _failing_neighbours(model: Fitted) -> dict[str, float]:
+    """By key, a value at which a scan fails straight after one that scores like the best."""
+    limit, seen, found = model.score * (1 + tolerance(model)), model.findings.seen, {}
+    for key, scan in zip(model.problem.bounds, model.findings.scans, strict=True):
+        for pair in itertools.pairwise(scan):
+            better, worse = sorted(pair, key=lambda point: seen[point].score)
+            if seen[better].score <= limit and seen[worse].failure:
+                found[key] = model.problem.values(worse)[key]
+    return found
 
 
 def _against(model: Fitted, name: str, baseline: Fields, scored: Case) -> str:
@@ -73,10 +93,16 @@ def _bound_at(place: float) -> str:
 
 
 def _values(model: Fitted) -> Iterator[str]:
+    failing = _failing_neighbours(model)
     for key, (low, high) in as_good(model).items():
         bounds, value = model.problem.bounds[key], model.values[key]
         if side := _bound_at(bounds.place(value)):
             yield f"{key} = {value:.4g} sits on its {side} bound: a better value may lie beyond"
+        if key in failing:
+            yield (
+                f"{key} = {value:.4g} may be held by candidates that fail, as at "
+                f"{failing[key]:.4g}, and not by the data"
+            )
         places = bounds.place(low), bounds.place(high)
         wide = places[1] - places[0] > WIDEST_DETERMINED
         held_by_a_bound = not side and any(map(_bound_at, places))
