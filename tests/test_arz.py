@@ -165,6 +165,8 @@ def test_relaxation_and_a_curved_pressure_keep_the_order(scheme, least, options)
     [
         ({"pressure": "rho*(1 - rho)"}, r"does not increase at rho = 0\.5"),
         ({"pressure": "min(rho, 0.6)"}, r"does not increase at rho = 0\.6"),
+        ({"pressure": "min(rho, 0.5) + max(rho - 0.52, 0)"}, r"does not increase at rho = 0\.5"),
+        ({"pressure": "rho + 0.01*(rho > 0.4)"}, r"jumps at rho = 0\.4;"),
         ({"pressure": "-rho"}, r"does not increase at rho = 0\.2"),
         ({"pressure": "log(rho - 0.3)"}, r"is not finite at rho = 0\.2"),
         # Only the traffic that piles up would get there.
@@ -182,3 +184,22 @@ def test_refusals(options, message):
     initial = {"breaks": [0], "density": [0.2, 0.8], "speed": [0.7, 0.1]}
     with pytest.raises(InputError, match=message):
         macro_case(**{"model": "arz"} | options, initial=initial, end=0.1)
+
+
+def test_a_pressure_without_a_floor_is_refused_only_beside_an_empty_road():
+    def case(ahead):
+        initial = {"breaks": [0], "density": [0.8, ahead], "speed": 0.3}
+        return macro_case("arz", initial, 0.1, pressure="-0.1/rho")
+
+    case(0.01)
+    with pytest.raises(InputError, match=r"falls so far at rho = 8e-07 .* 1\.3e\+05 times"):
+        case(0)
+
+
+@pytest.mark.parametrize(
+    "pressure", ["rho**0.1", "1 + rho**9", "exp(-1/rho) + rho**9", "1e-6*(rho/(1 - rho))**2"]
+)
+def test_steep_and_nearly_level_pressures_are_taken(pressure):
+    initial = {"breaks": [-0.5, 0], "density": [0, 0.2, 0.8], "speed": [0, 0.7, 0.1]}
+    case = macro_case("arz", initial, 0.01, pressure=pressure, scheme="exact")
+    assert solved(case)["density"].mean() == pytest.approx(0.45)
