@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import macro_case, solved
+from support import finished, macro_case, solved
 
 from mpi_traffic.analysis.distances import l1
 from mpi_traffic.models.laws import LAWS
@@ -71,6 +71,19 @@ def test_weno_shows_no_oscillation_at_a_shock(density):
     excess = np.abs(found - np.roll(found, 1)).sum() / jump - 2
     print(f"weno at the shock {density}: excess variation {excess:.1e} of the jump")
     assert excess < 0.005
+
+
+@pytest.mark.parametrize("scheme", ["muscl", "weno"])
+def test_a_queue_that_starts_at_a_lane_drop_does_not_overshoot(scheme):
+    """Its tail is then too near the drop for any smooth stencil between them."""
+    speed = "where(x < 0, min(1, 0.2*(1/rho - 1)), min(0.5, 0.2*(0.5/rho - 1)))"
+    settings = {"model.speed": speed, "road.ends": "open"}
+    case = macro_case("lwr", {"density": "0.1*(x < 0)"}, 1e-9, settings, scheme=scheme, dx=0.02)
+    solver, densest = finished(case), 0.0
+    while solver.time < 2:
+        solver.step(2)
+        densest = max(densest, solver.profiles()["density"].max())
+    assert densest == pytest.approx(1 - (0.5 / 7) / 0.2, rel=0.005)  # It carries the capacity.
 
 
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)

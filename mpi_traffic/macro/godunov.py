@@ -8,6 +8,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.macro.reconstruction import half_slope
 
 SCANNED_DENSITIES, HALVINGS = 32, 44
 # The two sides of a face have the same g if they differ by less than this part of the capacity.
@@ -72,20 +73,27 @@ def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals
 
 
 def varying_flux(
-    upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, flux: Reals
+    upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, wide: bool, flux: Reals
 ) -> None:
     """ρ jumps where g does, so slopes mean nothing beside it, and the cells' `means` are used.
 
-    Both sides begin a face before `flux`, and end a face after it.
+    A `wide` reconstruction would see that jump from the next cell too, so that one is straight.
+    Both sides reach two faces beyond `flux` at each end, and `means` two cells.
     """
     for face in range(len(flux)):
-        k = face + 1
+        k = face + 2
         x_up, x_down = up.x[k], down.x[k]
-        rho_up = means[face] if _capacity_jumps(up, down, face) else upstream[face]
-        rho_down = means[k] if _capacity_jumps(up, down, face + 2) else downstream[face]
+        behind, ahead = means[face + 1], means[k]
+        two_back, one_back = _capacity_jumps(up, down, face), _capacity_jumps(up, down, face + 1)
+        one_on, two_on = _capacity_jumps(up, down, face + 3), _capacity_jumps(up, down, face + 4)
+        straight_up = behind + half_slope(means[face], behind, ahead)
+        straight_down = ahead - half_slope(behind, ahead, means[face + 3])
+        rho_up = straight_up if wide & (two_back | one_on) else upstream[face]
+        rho_down = straight_down if wide & (one_back | two_on) else downstream[face]
+        rho_up, rho_down = behind if one_back else rho_up, ahead if one_on else rho_down
         g_up, g_down = physics.g(rho_up, x_up), physics.g(rho_down, x_down)
-        demand = physics.g(min(means[face], up.critical[k]), x_up)
-        supply = physics.g(max(means[k], down.critical[k]), x_down)
+        demand = physics.g(min(behind, up.critical[k]), x_up)
+        supply = physics.g(max(ahead, down.critical[k]), x_down)
         # Unlike demand and supply, this holds for a g with several humps.
         plain = min(g_up, g_down) if rho_up <= rho_down else max(g_up, g_down)
         plain = _past(up.critical[k], up.capacity[k], rho_up, rho_down, plain)

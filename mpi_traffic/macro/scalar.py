@@ -71,10 +71,10 @@ class ScalarEquation(Equation):
             both[: problem.law.quantities] for both in (watched, averages)
         )
         self._pace = averages[0]
-        # With one more face at both ends, to know whether g jumps there.
+        # With two more faces at both ends, to know whether g jumps there.
         self._sides = [
-            Side(at[: faces + 2], *np.zeros((2, faces + 2)))
-            for at in (x[-1, BEHIND - 2 :], x[0, BEHIND - 1 :])
+            Side(at[: faces + 4], *np.zeros((2, faces + 4)))
+            for at in (x[-1, BEHIND - 3 :], x[0, BEHIND - 2 :])
         ]
         self._phase: float | None = None
 
@@ -84,7 +84,8 @@ class ScalarEquation(Equation):
         self._reconstruct(means, self._nodes)
         if self._varies:
             self._keep_peaks_current(time)
-            self._flow(*self._beside_faces, means[BEHIND - 1 :], *self._sides, flow)
+            wide = self._scheme.order > 2
+            self._flow(*self._beside_faces, means[BEHIND - 2 :], *self._sides, wide, flow)
         else:
             self._flow(*self._beside_faces, self._turning, flow)
         if self._has_pace:
