@@ -107,6 +107,16 @@ def test_a_contact_keeps_its_speed(scheme, pressure):
     assert found["density"].mean() == pytest.approx(0.5, rel=1e-13)
 
 
+@pytest.mark.parametrize("scheme", ["muscl", "weno"])
+def test_the_rho_w_that_a_contact_loses_vanishes_with_the_cells(scheme):
+    initial, lost = {"breaks": [0], "density": [0.8, 0.2], "speed": 0.5}, []
+    for dx in (0.004, 0.001):
+        found = solved(macro_case("arz", initial, 0.4, pressure=1, scheme=scheme, dx=dx))
+        lost.append(1 - np.mean(found["density"] * (found["speed"] + found["density"])) / 0.59)
+    print(f"arz, {scheme}: part of rho w lost", np.round(lost, 5))
+    assert abs(lost[1]) < 0.5 * abs(lost[0])
+
+
 @pytest.mark.parametrize("scheme", ["upwind", "muscl"])
 def test_speeds_with_a_look_ahead_stay_within_those_given(scheme):
     """The profile's speed is clipped against round-off, so this reads the fields themselves."""
@@ -134,6 +144,17 @@ def test_a_fast_relaxation_gives_lwr(scheme):
     print(f"arz to lwr, {scheme}:", np.round(distances, 4))
     assert all(b < 0.7 * a for a, b in itertools.pairwise(distances[:3]))
     assert distances[3] < 3 * l1(density("lwr", scheme=scheme), exact, 2)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("time", [1e-6, 0.05])
+def test_relaxation_slows_the_traffic_that_a_ramp_packs(scheme, time):
+    """Below any speed that is given: ρ = 0.2 + 0.4t, and u′ = (1 − ρ − u)/time."""
+    settings = GREENSHIELDS | {"ramp": [{"start": -1, "end": 1, "flow": 0.8}]}
+    options = {"scheme": scheme, "dx": 0.02, "pressure": 1.5, "relaxation": time}
+    found = solved(macro_case("arz", {"density": 0.2}, 1, settings, **options))
+    np.testing.assert_allclose(found["density"], 0.6, atol=1e-3)
+    np.testing.assert_allclose(found["speed"], 0.4 + 0.4 * time, atol=1e-3)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
