@@ -93,8 +93,8 @@ def pyclaw(kind: str, problem: Problem, cells: int) -> Prepared:
     state.q[0] = problem.exact(np.linspace(-1, 1, cells + 1), 0.0)
     state.problem_data |= {"efix": True, "umax": 1.0}
     solution = claw.Solution(state, domain)
-    solver.dt_initial = solver.dt = solver.cfl_desired * (2 / cells) / 0.8  # So none is rejected.
     solver.setup(solution)
+    solver.dt_initial = solver.dt = solver.cfl_desired * (2 / cells) / 0.8  # So none is rejected.
     return lambda: solver.evolve_to_time(solution, END), lambda: solution.state.q[0].copy()
 
 
