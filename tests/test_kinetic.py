@@ -130,6 +130,16 @@ def test_the_grid_follows_growing_headways():
     np.testing.assert_allclose(solver.profiles()["headway"], 5, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("longest", "states", "cautioned"), [(2, 41, False), (100, 41, True), (100, 1001, False)]
+)
+def test_nodes_too_far_apart_for_the_shorter_headways_get_a_caution(longest, states, cautioned):
+    settings = {"initial.headway": [0.55, longest], "initial.spread": 0}
+    solver = kinetic_grid(grid_case("headway", 0.05, 1, settings, 10, states))
+    error = abs(solver.profiles()["speed"][0] - 0.55 / 1.55)
+    assert ("raise macro.states" in "".join(solver.cautions())) == (error > 0.005) == cautioned
+
+
 @numba.njit
 def by_gap(speed, partner, gap, density, a):
     return speed + a * (1 - 10 * gap) * density * (partner - speed)
@@ -202,7 +212,8 @@ def test_a_restart_changes_nothing():
 
 def test_check_tells_the_cost_and_refuses_a_grid_too_large(command):
     words = ["check", "figure6a", '--set=macro=[{model="kinetic"}]', "--set=particles.count=10"]
-    assert "times the steps that transport" in command(*words, "--set=model.epsilon=1e-7")
+    # Half a meeting at the rate ρB₀/2ε = 20,000 takes 1/32 of 0.4Δx.
+    assert "32 times the steps that transport" in command(*words, "--set=model.epsilon=1e-7")
     printed = command(*words, "--set=macro.dx=2e-6", "--set=macro.states=10000", status=2)
     assert "macro.states = 10000 on 1,000,000 cells" in printed and "of memory" in printed
 

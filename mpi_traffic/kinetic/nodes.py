@@ -14,16 +14,21 @@ from mpi_traffic.problem.kinetic import KineticProblem
 NARROW = 1e-5
 
 
+def given_states(problem: KineticProblem) -> Reals:
+    """The means and spreads of the traffic on the road, at its ends and on its ramps at t = 0."""
+    road, data = problem.road, problem.road.initial
+    ends = [end.at(0.0) for end in (road.upstream, road.downstream) if end]
+    others = [(traffic.state, traffic.spread) for traffic in ends]
+    others += [(ramp.lone_state, 0.0) for ramp in road.on_ramps if ramp.lone_state is not None]
+    on_road = np.column_stack([data.state, data.spread])[data.density > 0]
+    return np.vstack([on_road, *others]).T
+
+
 def highest_given_state(problem: KineticProblem) -> float:
     """Where the nodes end at the start of a run."""
     if problem.driver.state == "speed":
         return 1.0
-    road, data = problem.road, problem.road.initial
-    states = [(data.state + data.spread)[data.density > 0].max(initial=0)]
-    for end in filter(None, (road.upstream, road.downstream)):
-        states.append(end.at(0.0).state + end.at(0.0).spread)
-    states += [ramp.lone_state or 0.0 for ramp in road.on_ramps]
-    return float(max(states)) or 1.0
+    return float(given_states(problem).sum(axis=0).max(initial=0)) or 1.0
 
 
 class Nodes:
@@ -52,6 +57,13 @@ class Nodes:
         for state, column in zip(narrower.states, f.T, strict=True):
             moved += column[:, None] * self.law(state, 0.0)
         return moved
+
+    def speed_error(self, states: Reals) -> float:
+        """The most by which sharing between two nodes changes the speed near any of `states`."""
+        below = (states / self.spacing).astype(int).clip(0, self.count - 2)
+        halfway = np.nan_to_num(self._driver.speed(self.states[below] + 0.5 * self.spacing))
+        shared = 0.5 * (self.speeds[below] + self.speeds[below + 1])
+        return float(np.abs(halfway - shared).max(initial=0))
 
     def histogram(self, f: Reals, bins: int) -> Reals:
         """f as a density in the speed on [0, 1]. A node stands for the states nearest to it."""

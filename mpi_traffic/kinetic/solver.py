@@ -5,7 +5,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import TrafficError
 from mpi_traffic.kinetic import pace
-from mpi_traffic.kinetic.nodes import Nodes, highest_given_state
+from mpi_traffic.kinetic.nodes import Nodes, given_states, highest_given_state
 from mpi_traffic.kinetic.stages import Stages
 from mpi_traffic.kinetic.transport import VACUUM
 from mpi_traffic.parallel.ring import Ring, even_bounds
@@ -20,6 +20,8 @@ FIRST_STEP, PART_OF_TIME = 2.0**-10, 1 / 24
 # cell's mean headway, in one step, by more than this part of the nodes' spacing.
 STRETCH, MOST_LOST = 1.5, 1e-7
 LONGEST_HEADWAY = 1e100
+# On the paper's road this moves vehicles by half an output bin.
+MOST_SPEED_ERROR = 0.005
 
 
 class KineticSolver:
@@ -108,13 +110,19 @@ class KineticSolver:
         self._stages = Stages(self.problem, self._ring, nodes, nodes.taken_from(self.nodes, self.f))
 
     def cautions(self) -> list[str]:
-        first, top = highest_given_state(self.problem), self.nodes.top
-        if top <= first:
+        if self.problem.driver.state == "speed":
             return []
-        return [
-            f"headways outgrew the grid, which followed them from {first:.3g} up to {top:.3g}, so "
-            f"its nodes are {self.nodes.spacing:.2g} apart; raise macro.states if that is coarse"
-        ]
+        nodes, first, lines = self.nodes, highest_given_state(self.problem), []
+        if nodes.top > first:
+            lines.append(
+                f"headways outgrew the grid, which followed from {first:.3g} to {nodes.top:.3g}"
+            )
+        if (error := nodes.speed_error(given_states(self.problem)[0])) > MOST_SPEED_ERROR:
+            lines.append(
+                f"its nodes are {nodes.spacing:.2g} apart in the headway, which puts speeds off "
+                f"by up to {error:.2g}; raise macro.states, or narrow the range of the headways"
+            )
+        return lines
 
     def profiles(self) -> dict[str, Reals]:
         f, nodes = self.f, self.nodes

@@ -28,7 +28,7 @@ def cost_of_meetings(problem: KineticProblem) -> list[str]:
     elif unhindered > 1.05 * dt:
         lines.append(
             f"  meetings set Δt, which falls with ε and as traffic gets denser: "
-            f"{unhindered / dt:,.1f} times the steps that transport alone needs"
+            f"{float(f'{unhindered / dt:.2g}'):,.12g} times the steps that transport alone needs"
         )
     if rule.reads_gap:
         cells = problem.meetings.look_ahead.cells(problem.grid.dx) + 1
