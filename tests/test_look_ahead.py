@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from support import macro_case, solved
 
+from mpi_traffic import StoppedEarly, simulate
 from mpi_traffic.macro import look_ahead
 from mpi_traffic.macro.reconstruction import NODES
 
@@ -64,3 +65,15 @@ def test_a_platoon_on_an_empty_road_sends_nothing_ahead_of_the_free_speed(shape)
     assert not found["density"][x < -0.501].any()
     assert found["density"][x > 0.13].max() < 1e-12
     assert 0.49 < np.nanmin(found["speed"]) < np.nanmax(found["speed"]) <= 1.001
+
+
+@pytest.mark.parametrize("shape", ["linear", "exp(-20*y)"])
+def test_the_fast_sums_give_the_same_bits_after_a_restart(shape):
+    def case(more=None):
+        settings = {"kernel.shape": shape, "kernel.eta": 0.3, "model.speed": "1 - rho"}
+        initial = {"density": "0.5 + 0.4*sin(pi*x)"}
+        return macro_case("nonlocal-flux", initial, 0.05, settings | (more or {}), scheme="weno")
+
+    with pytest.raises(StoppedEarly):
+        simulate(case({"checkpoint.wall_time": 1e-9}), resume=True)
+    assert simulate(case(), resume=True).equals(simulate(case(), output="whole.h5"))

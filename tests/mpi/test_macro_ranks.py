@@ -32,10 +32,11 @@ CASES = {
     | {
         "macro": [
             {"model": "lwr"},
+            {"model": "lwr", "name": "fifth", "scheme": "weno"},
             {"model": "nonlocal-flux", "scheme": "weno"},
             {"model": "nonlocal-density", "scheme": "upwind"},
             {"model": "arz", "name": "stiff", "pressure": "0.9*rho", "relaxation": 1e-4},
-            {"model": "arz", "scheme": "weno", "pressure": "0.9*rho", "relaxation": 0.3},
+            {"model": "arz", "scheme": "weno", "pressure": "0.9*rho**1.3", "relaxation": 0.3},
         ]
     },
     "without": {"macro": [*SECOND_ORDER, {"model": "arz-nonlocal", "pressure": 0.5}]},
