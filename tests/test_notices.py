@@ -22,7 +22,8 @@ from mpi_traffic.studies.sweep.notices import notices_of_check
 EVERYTHING = {
     "model": {"kind": "follow-the-leader", "epsilon": 0.01, "a": 0.5, "lambda": 0.5},
     "kernel": {"eta": 0.1, "shape": "linear"},
-    "initial": {"breaks": [0], "density": [0.8, 0.2], "speed": 0.5, "spread": 0.1},
+    # At one speed throughout, the pressure would not matter.
+    "initial": {"breaks": [0], "density": [0.8, 0.2], "speed": [0.5, 0.7], "spread": 0.1},
     "time": {"end": 0.05},
     "output": {"dx": 0.1},
 }
