@@ -137,3 +137,8 @@ def test_pressure_slopes(name, slope):
 )
 def test_durations(text, seconds):
     assert load_case("figure3a", {"checkpoint.wall_time": text}).checkpoint.wall_time == seconds
+
+
+def test_a_case_written_out_keeps_the_speed_at_its_entrance():
+    case = load_case("figure6a", {"road.ends": "open", "upstream.density": 0.3})
+    assert load_case(case.to_dict()).solved_road.upstream.at(0).state == 0.5

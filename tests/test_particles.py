@@ -80,6 +80,7 @@ def test_kinetic_follow_the_leader_keeps_the_mean_and_damps_the_variance(count, 
 
 def test_a_lone_vehicle_keeps_its_place_over_a_million_steps():
     settings = {"model.epsilon": 1e-6, "initial.speed": 1 / 3, "initial.spread": 0}
+    settings["kernel.eta"] = 0.5  # Wide cells make the steps cheap, and the rounding coarser.
     solver = particles(paper_case("follow-the-leader", "cell", 1, settings))
     (start,), _ = vehicles(solver)
     while solver.time < 1:

@@ -27,6 +27,7 @@ from mpi_traffic.models.kernel import LookAhead
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.rules import RULES, custom
 from mpi_traffic.models.rules.rule import Interaction, Rule
+from mpi_traffic.models.state import SPEED_OF_DENSITY
 from mpi_traffic.problem.road import Road, Slices
 
 
@@ -137,7 +138,8 @@ class Case:
     @property
     def has_speed_law(self) -> bool:
         """May V(ρ) stand in for a speed that is not given?"""
-        chosen = self.state == "speed" and "speed" in self.document.get("model", {})
+        # Not whether it was written: `to_dict` writes the default too, and must mean the same.
+        chosen = self.state == "speed" and self.model.speed not in (None, SPEED_OF_DENSITY)
         relaxes = self.state == "speed" and any(macro.relaxation for macro in self.macro)
         return chosen or relaxes or self.follows_speed_law or not self.needs_state
 

@@ -53,7 +53,7 @@ class Console:
         if tenth > self._last_line[1] or clock - self._last_line[0] > SECONDS_BETWEEN_LOG_LINES:
             self._last_line = (clock, tenth)
             spent = clock - self._began[0]
-            left = spent * (end - now) / max(now - self._began[1], 1e-300)
+            left = spent * max(end - now, 0.0) / max(now - self._began[1], 1e-300)
             print(f"t = {now:.4g} of {end:g}: {spent:.1f} s so far, {left:.0f} s to go", flush=True)
 
     def end_progress(self) -> None:
