@@ -1,6 +1,7 @@
 """The first time at which V, an end or a ramp leaves its range. All is in the case's units."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.formulas.jumps import is_stepwise
+from mpi_traffic.problem.ends import End
 
 ROUND_OFF = 1e-12
 # V is sampled on fewer densities where it must be sampled in x or t too.
 DENSITIES, FEW_DENSITIES = 4097, 33
-TIMES = 4097
+TIMES, FEW_TIMES = 4097, 257
 BISECTIONS = 30
 
 
@@ -48,7 +52,8 @@ def require_within(
         at = int(np.argmax(np.where(wrong, np.abs(np.nan_to_num(found)), -1)))
         place = ", ".join(f"{name} = {values[at]:g}" for name, values in points.items())
         allowed = "finite and not negative" if top == np.inf else f"within [0, {top:g}]"
-        complaint = f"gives {what}{found[at]:g}{place and ' at '}{place}; keep it {allowed}"
+        value = f"{found[at]:.15g}" if f"{found[at]:g}" == f"{top:g}" else f"{found[at]:g}"
+        complaint = f"gives {what}{value}{place and ' at '}{place}; keep it {allowed}"
         raise refusal(key, list(given) if isinstance(given, tuple) else given, complaint)
 
 
@@ -81,9 +86,13 @@ def _breach(limits: Range) -> Breach | None:
     return None
 
 
-def _times(case: Case, varies: bool, dense: bool) -> Reals:
+def _times(case: Case, formulas: Collection[Formula], count: int = TIMES) -> Reals:
     times = case.solved_road.sample_times * case.scales.time
-    return np.union1d(times, np.linspace(0, case.time.end, TIMES * dense)) if varies else times[:1]
+    if not any(formula.uses("t") for formula in formulas):
+        return times[:1]
+    if all(is_stepwise(formula, "t") for formula in formulas):
+        return times
+    return np.union1d(times, np.linspace(0, case.time.end, count))
 
 
 def highest_given_density(case: Case) -> float:
@@ -98,7 +107,8 @@ def _of_speed(case: Case) -> Iterator[Range]:
     if case.state == "headway" or (case.units and not case.has_speed_law):
         return
     speed, road, top = case.speed_formula, case.solved_road, case.scales.speed
-    key, given, times = "model.speed", case.model.speed, _times(case, speed.uses("t"), dense=False)
+    key, given = "model.speed", case.model.speed
+    times = _times(case, [speed], FEW_TIMES if speed.uses("x") else TIMES)
     count = FEW_DENSITIES if speed.uses("x", "t") else DENSITIES
     rho = np.linspace(0, highest_given_density(case), count)
     if not speed.uses("x") and not case.measured:
@@ -114,6 +124,14 @@ def _of_speed(case: Case) -> Iterator[Range]:
         return
     start = {"rho": road.initial.density * case.scales.density, "x": road.initial.centres}
     yield Range(key, given, top, start, lambda t: speed.at(*start.values(), t), times[:1])
+    for name, place in zip(tables.ENDS, (road.start, road.end), strict=True):
+        if (density := getattr(getattr(case, name), "density", None)) is not None:
+            formula = case.arithmetic.read(f"{name}.density", density, ("t",))
+            # A negative density is its own breach.
+            there = replace(formula, tree=("max", formula.tree, 0.0))
+            law = speed.substitute(rho=there, x=float(place))
+            what = "V the value "
+            yield Range(f"{name}.density", density, top, {}, law.at, _times(case, [law]), what)
 
 
 def _of_ends(case: Case) -> Iterator[Range]:
@@ -121,15 +139,29 @@ def _of_ends(case: Case) -> Iterator[Range]:
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
         keys = tables.as_dict(getattr(case, name))
         read = {k: case.arithmetic.read(f"{name}.{k}", given, ("t",)) for k, given in keys.items()}
-        times = _times(case, any(formula.uses("t") for formula in read.values()), dense=True)
+        times = _times(case, read.values())
         for key, formula in read.items():
             highest = top if key == case.state else np.inf
             yield Range(f"{name}.{key}", keys[key], highest, {}, formula.at, times)
         if case.state in read:
             reach = _both_sides(read[case.state].at, read["spread"].at)
-            yield Range(
-                f"{name}.spread", keys["spread"], top, {}, reach, times, f"a {case.state} of "
-            )
+        elif keys["spread"] and (end := getattr(case.solved_road, name)):
+            reach = _reach_of_derived_state(case, end)
+            times = _times(case, [*read.values(), case.speed_formula], FEW_TIMES)
+        else:
+            continue
+        yield Range(f"{name}.spread", keys["spread"], top, {}, reach, times, f"a {case.state} of ")
+
+
+def _reach_of_derived_state(case: Case, end: End) -> Callable[[Reals], Reals]:
+    """Where V or the initial data give the mean. An empty road has no states to spread."""
+
+    def reach(t: Reals) -> Reals:
+        density, state, spread, _ = end.over(t[:, 0] / case.scales.time)
+        sides = np.where(density > 0, [state - spread, state + spread], 0.0)
+        return sides.T * case.scales.of(case.state)
+
+    return reach
 
 
 def _both_sides(
@@ -143,5 +175,5 @@ def _of_ramps(case: Case) -> Iterator[Range]:
     for k, ramp in enumerate(case.ramp):
         if ramp.flow is not None:
             flow = case.arithmetic.read(f"ramp.{k}.flow", ramp.flow, ("rho", "t"))
-            times, empty = _times(case, flow.uses("t"), dense=True), flow.substitute(rho=0.0)
+            times, empty = _times(case, [flow]), flow.substitute(rho=0.0)
             yield Range(f"ramp.{k}.flow", ramp.flow, np.inf, {}, empty.at, times)

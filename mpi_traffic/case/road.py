@@ -12,7 +12,9 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.initial import slice_road
+from mpi_traffic.case.jam import jam_density
 from mpi_traffic.case.measured import driving
+from mpi_traffic.case.samples import peak_times, samples
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.formulas.jumps import is_stepwise, jumps
@@ -25,27 +27,26 @@ from mpi_traffic.problem.road import Road, Slices
 if TYPE_CHECKING:
     from mpi_traffic.case.case import Case
 
-EVEN_SAMPLES = 65
-MOST_PHASES_SAMPLED = 200
 # If V never reaches 0, densities are provided for up to this many times the highest given.
 WITHOUT_A_JAM = 4
-BISECTIONS = 56
 
 
 def build_road(case: Case, driver: Driver) -> Road:
     start, end, duration = case.road.start, case.road.end, case.time.end / case.scales.time
     initial_on = functools.partial(slice_road, case.initial, case.profile, driver, case.arithmetic)
     initial = initial_on(Grid(start, end, 1))
-    formulas = {"model.speed": driver.V, **dict(formulas_in_time(case))}
+    in_time = dict(formulas_in_time(case))
+    formulas = {"model.speed": driver.V, **in_time}
     switches = _jumps(formulas, "t", 0.0, duration)
+    peaks = np.append(peak_times(in_time.values(), duration, switches), driving.peak_times(case))
     road = Road(
         start,
         end,
         initial_on,
         densest=float(initial.density.max()),
         switches=switches,
-        sample_places=_samples(start, end, _jumps(formulas, "x", start, end)),
-        sample_times=np.union1d(_samples(0.0, duration, switches), driving.peak_times(case)),
+        sample_places=samples([driver.V], "x", start, end, _jumps(formulas, "x", start, end)),
+        sample_times=np.union1d(samples(formulas.values(), "t", 0.0, duration, switches), peaks),
         on_ramps=tuple(_on_ramps(case, formulas, initial)),
         off_ramps=tuple(OffRamp(r.start, r.end, r.share) for r in case.ramp if r.share is not None),
         detectors=case.output.detectors,
@@ -81,15 +82,6 @@ def _jumps(formulas: dict[str, Formula], variable: str, low: float, high: float)
         except InputError as error:
             raise refusal(key, formula.text, str(error)) from None
     return found[np.diff(found, prepend=low) > 1e-12 * (high - low)]
-
-
-def _samples(low: float, high: float, cuts: Reals) -> Reals:
-    """Evenly spaced points, and some within each stretch between the cuts."""
-    bounds = np.concatenate([[low], cuts, [high]])
-    # In a random order: every nth phase of a light could be red.
-    chosen = np.random.default_rng(0).permutation(len(cuts) + 1)[:MOST_PHASES_SAMPLED]
-    within = bounds[chosen] + np.diff(bounds)[chosen] * np.array([[1e-6], [0.5], [1 - 1e-6]])
-    return np.union1d(np.linspace(low, high, EVEN_SAMPLES), within)
 
 
 def _on_ramps(case: Case, formulas: dict[str, Formula], initial: Slices) -> Iterator[OnRamp]:
@@ -139,28 +131,15 @@ def _densest(case: Case, road: Road, driver: Driver, ends: Iterable[End]) -> flo
             given.append(_highest(end.density.at(times)))
         elif end.flow:
             speeds = end.state.at(times) if end.state else np.ones_like(times)
-            flows.append(end.flow.at(times) / np.where(speeds > 0, speeds, np.nan))
+            flows.append(end.flow.at(times) / np.where(speeds > 0, speeds, 1.0))
     highest = max([*given, *map(_highest, flows), 1e-100])
     least = highest if case.units else max(highest, 1.0)
     plain = not (case.units or case.ramp or case.road.ends == "open" or driver.V.uses("x", "t"))
     if plain:
         return least
-    jam = _jam_density(driver.V, road, highest) if case.has_speed_law else None
+    jam = jam_density(driver.V, road, highest) if case.has_speed_law else None
     return max(highest, jam) if jam else max(least, WITHOUT_A_JAM * highest)
 
 
 def _highest(found: Reals) -> float:
     return float(found[np.isfinite(found)].max(initial=0))
-
-
-def _jam_density(speed: Formula, road: Road, typical: float) -> float | None:
-    """The highest along the road, by bisection on its logarithm."""
-    x, t = road.samples_for(speed)
-    low, high = (np.full(np.broadcast(x, t).shape, typical * size) for size in (1e-6, 1e6))
-    if (speed.at(high, x, t) > 0).any():
-        return None
-    for _ in range(BISECTIONS):
-        middle = np.sqrt(low * high)
-        moving = speed.at(middle, x, t) > 0
-        low, high = np.where(moving, middle, low), np.where(moving, high, middle)
-    return float(high.max())

@@ -6,7 +6,8 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import InputError
 from mpi_traffic.formulas.formula import Formula, Node, nodes_of, variables_in
 
-STEPS = ("<", "<=", ">", ">=", "floor")
+COMPARISONS = ("<", "<=", ">", ">=")
+STEPS = (*COMPARISONS, "floor")
 SAMPLES = 2**18 + 1
 MOST_JUMPS = 50_000
 BISECTIONS = 60
@@ -28,6 +29,15 @@ def jumps(formula: Formula, variable: str, low: float, high: float) -> Reals:
         if len(found) > MOST_JUMPS:
             raise InputError(f"jumps more than {MOST_JUMPS:,} times in {variable}; slow it down")
     return found
+
+
+def comparisons(formula: Formula, variable: str) -> list[Formula]:
+    """Those in it that depend on `variable` alone."""
+    return [
+        Formula(formula.text, (variable,), node)
+        for node in dict.fromkeys(nodes_of(formula.tree))
+        if isinstance(node, tuple) and node[0] in COMPARISONS and variables_in(node) == {variable}
+    ]
 
 
 def _step_in(node: Node) -> Node | None:
