@@ -20,6 +20,8 @@ from mpi_traffic.io.layout import READINGS
 
 MOST_POINTS = 20_000
 MOST_DETECTORS = 4
+# A model never empties a road exactly. Below this part of its highest density, it looks empty.
+EMPTY = 1e-4
 Solutions = list[tuple[str, xr.Dataset]]
 
 
@@ -41,15 +43,27 @@ def profile(tree: xr.DataTree, snapshot: int) -> Figure:
     figure, axes = drawing.panels(1, len(fields))
     for panel, field in zip(axes[0], fields, strict=True):
         _draw(panel, field, tree, shown)
+    thickest = max(float(data["density"].max()) for _, data in shown)
+    if "entered" in shown[0][1] and thickest < EMPTY * top_of("density", reader.solutions(tree)):
+        scale_to_whole_run(figure, tree)
     figure.suptitle(title(tree, snapshot))
     drawing.add_legend(figure)
     return figure
 
 
+def scale_to_whole_run(profiles: Figure, tree: xr.DataTree) -> None:
+    for panel, field in zip(profiles.axes, profile_fields(tree), strict=True):
+        top = top_of(field, reader.solutions(tree))
+        panel.set_ylim(-0.03 * top, 1.06 * top)
+        for note in panel.texts:  # It speaks of the scale of one snapshot.
+            note.remove()
+
+
 def detectors(tree: xr.DataTree, _: int) -> Figure:
     readings = reader.detectors(tree)
     places = readings[0][1]["position"]
-    chosen = np.unique(np.linspace(0, len(places) - 1, MOST_DETECTORS).round().astype(int))
+    ranks = np.unique(np.linspace(0, len(places) - 1, MOST_DETECTORS).round().astype(int))
+    chosen = np.argsort(places.values)[ranks]
     figure, axes = drawing.panels(len(READINGS), len(chosen), sharex=True, sharey="row")
     for column, k in zip(axes.T, chosen, strict=True):
         column[0].set_title(f"x = {drawing.quantity(places[k])}")
@@ -77,18 +91,18 @@ def accounts(tree: xr.DataTree, _: int) -> Figure:
     return figure
 
 
-def _densest(solutions: Solutions) -> float:
+def top_of(field: str, solutions: Solutions) -> float:
     """Where traffic comes and goes, a queue that is rare over the whole run is still no spike."""
-    fields = [data["density"].values for _, data in solutions]
+    fields = [data[field].values for _, data in solutions]
     passing = "entered" in solutions[0][1]
-    return drawing.ceiling([row for field in fields for row in field] if passing else fields)
+    return drawing.ceiling([row for rows in fields for row in rows] if passing else fields)
 
 
 def spacetime(tree: xr.DataTree, _: int) -> Figure:
     solutions = reader.solutions(tree)
     figure, axes = drawing.panel_list(len(solutions), sharey=True)
     densities = [data["density"].values for _, data in solutions]
-    top = _densest(solutions)
+    top = top_of("density", solutions)
     for panel, (name, data) in zip(axes, solutions, strict=True):
         style: dict[str, Any] = {"vmin": 0, "vmax": top, "shading": "nearest", "rasterized": True}
         image = panel.pcolormesh(data["x"], data["time"], data["density"], **style)
@@ -106,7 +120,7 @@ def spacetime(tree: xr.DataTree, _: int) -> Figure:
 def fundamental(tree: xr.DataTree, _: int) -> Figure:
     figure, axes = drawing.panels(1, 2)
     solutions = reader.solutions(tree)
-    top = _densest(solutions)
+    top = top_of("density", solutions)
     first_model = int("particles" in tree)
     for k, (name, data) in enumerate(solutions):
         thinned = slice(None, None, math.ceil(data["density"].size / MOST_POINTS))
@@ -142,7 +156,8 @@ def title(tree: xr.DataTree, snapshot: int) -> str:
     case, parts = reader.case_of(tree), []
     if "particles" in case:
         model, particles = case["model"], case["particles"]
-        parts = [model["kind"], f"{particles['sampling']} sampling", f"ε = {model['epsilon']:g}"]
+        epsilon = f"ε = {model['epsilon']:g} {plain(case.get('units', {}).get('time', ''))}"
+        parts = [model["kind"], f"{particles['sampling']} sampling", epsilon.rstrip()]
         parts.append(f"N = {particles['count']:,}")
     parts.append(f"t = {drawing.quantity(tree.dataset['time'][snapshot])}")
     return ", ".join(parts) + ("" if tree.attrs["complete"] else " (unfinished run)")
