@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from PIL import Image
 from support import open_road
 
 from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simulate
+from mpi_traffic.analysis import plots
 from mpi_traffic.compiled import binding
 
 MILE = 1609.344
@@ -33,7 +35,9 @@ def road_in(length, time, speed, density, flow, units=None, sampling="cell"):
         "upstream": {"flow": f"{0.5 * flow}*(1 + 0.2*sin(t/on))"},
         "downstream": {"density": 0.05 * density},
         "ramp": [{"start": 300 * length, "end": 400 * length, "flow": 0.1 * flow}],
-        "particles": {"count": 5000, "dx": 10 * length, "sampling": sampling, "dt": 0.2 * time},
+        "particles": {"count": 5000, "dx": 10 * length, "sampling": sampling, "dt": 0.2 * time}
+        # Random placement draws counts in a way that the last bit of a cell's mass can change.
+        | {"placement": "stratified"},
         "macro": [{"model": "nonlocal-speed", "dx": 10 * length}],
         "time": {"end": 30 * time},
         "output": {"detectors": [500 * length], "speed_bins": 5},
@@ -120,6 +124,9 @@ REFUSALS = [
     ({"upstream.flow": "9*(t % 1e-3 < 5e-4)"}, "jumps more than 50,000 times"),
     ({"upstream.speed": 120}, "upstream.speed = 120.0 gives 120; keep it within [0, 110]"),
     ({"upstream.speed": 100, "upstream.spread": 20}, "gives a speed of 120"),
+    ({"upstream.spread": 20}, "upstream.spread = 20.0 gives a speed of 130"),
+    ({"downstream.density": 400}, "downstream.density = 400.0 gives V the value -6"),
+    ({"parameters.free": 110.00001}, "gives 110.00001 at rho = 0"),
     ({"ramp": [RAMP | {"end": 5000, "flow": 1}]}, "ramp.0.end = 5000.0 is off the road"),
     ({"ramp": [RAMP | {"end": 100, "flow": 1}]}, "is not beyond its start"),
     ({"ramp": [RAMP | {"flow": -1}]}, "ramp.0.flow = -1.0 gives -1"),
@@ -158,6 +165,49 @@ def test_a_formula_that_leaves_its_range_later_ends_the_run_there(command, key, 
     assert open_result(case.output.file)["time"].values.tolist() == [0, 0.1, 0.2]
 
 
+@pytest.mark.parametrize(
+    "speed",
+    [
+        "(1 - rho)*(1 - (0.3 < x < 0.4)*(t % 0.002 < 0.001))*(1 + (3.3 < t < 3.3001))",
+        "(1 - rho)*(1 + max(0, 0.01 - abs(t - 3.31)))",
+    ],
+    ids=["among many phases", "smooth"],
+)
+def test_a_short_breach_is_found_in_a_long_run(speed):
+    case = open_road({"upstream.density": 0.2, "model.speed": speed, "time.end": 6.4})
+    assert "from t = 3.3 on, model.speed" in case.notices[0]
+
+
+@pytest.mark.parametrize(
+    "density",
+    ["0.2*exp(-((t - 3.33)/0.002)**2)", "0.2*sin(10*pi*t)**2", "0.2*(floor(t*1000) % 6000 > 5998)"],
+)
+def test_the_weight_of_a_vehicle_follows_a_short_peak_of_the_demand(density):
+    case = open_road({"upstream.density": density, "time.end": 6.4})
+    assert case.vehicle_mass == pytest.approx(0.2 / 20_000, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("speed", "jam"),
+    [("(1 - rho/3)**2", 3), ("(1 - rho/3)**1.5", 3), ("exp(-rho)", np.log(1e4)), ("1", 1)],
+)
+def test_the_densest_traffic_of_the_classic_speed_laws(speed, jam):
+    light = f"{speed}*(1 - (0.5 < x < 0.6)*(t < 0.3))"
+    road = open_road({"upstream.density": 0.1, "model.speed": light}).solved_road
+    assert road.densest == pytest.approx(jam, rel=1e-6)
+
+
+def test_a_road_that_has_emptied_is_reported_and_drawn_as_empty(command):
+    settings = {"upstream.density": "0.1*(t < 0.1)", "time.end": 2, "output.detectors": [0]}
+    case = open_road(settings | {"macro": [{"model": "nonlocal-speed", "dx": 0.02}]})
+    Path("c.toml").write_text(case.to_toml())
+    printed = command("run", "c.toml", "--no-plot")
+    assert "0.0000    0.0000    0.0" in printed and "above the noise" not in printed
+    result = open_result(case.output.file)
+    assert result["macro/nonlocal-speed/detectors/speed"][2:].isnull().all()
+    assert plots.profile(result, -1).axes[0].get_ylim()[1] > 0.1
+
+
 def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
     road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
     short = {"time.end": 12, "output.every": 4}
@@ -175,10 +225,17 @@ def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
     np.testing.assert_allclose(on_road - on_road[0], longer["entered"] - longer["left"], atol=1e-9)
 
 
+def test_a_rare_queue_is_drawn_at_its_full_height():
+    rows = np.full((50, 20), 10.0)
+    rows[7, 5:9] = 150
+    data = xr.Dataset({"density": (("time", "x"), rows), "entered": ("time", np.zeros(50))})
+    assert plots.top_of("density", [("model", data)]) == 150
+
+
 def test_summary_tables_and_pictures_are_in_the_users_units(command):
     short = ["--set=time.end=60", "--set=particles.count=2000"]
     printed = command("run", "on-ramp", *short)
-    assert "+ entered" in printed and "spacetime.png" in printed and "Δt = 0.2," in printed
+    assert "+ entered" in printed and "spacetime.png" in printed and "Δt = 0.2 s," in printed
     counts = printed.split("by their count")[1].split("\n")[0].replace(",", "").split()
     at_start, entered, left, at_end, missing = map(int, counts)
     assert at_start + entered - left == at_end and entered > 0 == missing

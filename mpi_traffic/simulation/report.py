@@ -1,6 +1,5 @@
 """What a person sees while a run goes on, and when it ends."""
 
-import math
 import sys
 import time
 from dataclasses import dataclass
@@ -91,7 +90,7 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
             lines[-1] += f"  (in veh; the last in veh × {case.units.speed})"
     for macro in case.macro if outcome.distances else ():
         density, speed, noise = outcome.distances[macro.name]
-        ratio = density / noise if noise else math.nan
+        ratio = density / (noise or case.vehicle_mass)  # An empty road has no noise.
         figures = f"{density:10.4f}{noise:10.4f}{ratio:7.1f}{speed:10.4f}"
         lines.append(f"  {macro.name:<{width}}  {figures}")
         if line := remark(case, macro, ratio):

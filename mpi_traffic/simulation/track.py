@@ -10,6 +10,9 @@ from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
 from mpi_traffic.stepping import Saved, Solver, State, Tally, Tallying
 
+# If nobody has passed a detector, it reads the speed 0 only above this part of the jam density.
+NO_QUEUE = 0.01
+
 
 class Account(NamedTuple):
     """Mass since the start."""
@@ -67,7 +70,10 @@ class Track:
         then, passed_then, stayed_then = self._last_reading or [np.nan, *reading[1:]]
         self._last_reading = reading
         interval = self.solver.time - then
-        return self.averages((passed - passed_then) / interval, (stayed - stayed_then) / interval)
+        flow, density = (passed - passed_then) / interval, (stayed - stayed_then) / interval
+        readings = self.averages(flow, density)
+        readings["speed"][(flow <= 0) & (density < NO_QUEUE * self._road.densest)] = np.nan
+        return readings
 
     def averages(self, flow: Reals, density: Reals) -> dict[str, Reals]:
         speed = np.minimum(flow / np.where(density > 0, density, np.nan), 1.0)
