@@ -50,7 +50,9 @@ def test_the_example_gives_back_the_values_that_made_it(monkeypatch):
         assert found.values["nonlocal-speed"][key] == pytest.approx(synthetic.TRUTH[key], rel=most)
     assert list(found.values["lwr"]) == ["parameters.free", "parameters.jam"]
     outcomes = [line.partition(" in speed")[0] for line in found.verdicts["nonlocal-speed"]]
-    assert outcomes == [f"beats {INTERPOLATION}", "beats lwr"]
+    assert outcomes[:2] == [f"beats {INTERPOLATION}", "beats lwr"] and len(outcomes) == 3
+    assert outcomes[2] in [f"beats lwr on cells of {dx} m" for dx in (111, 125)]
+    assert "no evidence" not in found.report
     pictures = re.findall(r"\]\((.*)\)", found.report)
     assert len(pictures) == 5 and all((found.folder / name).stat().st_size for name in pictures)
 
@@ -197,6 +199,10 @@ def test_a_non_local_model_is_held_against_lwr_under_names_that_stay_text(no_pic
     models = [{"model": "nonlocal-speed", "name": names[0]}, {"model": "lwr", "name": names[1]}]
     found = fit(fan_fit({"macro": models, "macro.dx": 0.1, "kernel.eta": 0.9}))
     assert found.verdicts[names[0]][1].startswith(f"LOSES to {names[1]} in speed")
+    coarse = load_case(found.cases[names[1]], {"macro.dx": 0.25, "macro.name": "coarse"})
+    error = float(simulate(coarse)["macro/coarse/measured/error_speed"])
+    control = f"against {error:.3g}; that grid only smooths, so the fit is no evidence of looking"
+    assert control in found.verdicts[names[0]][2]
     rows = list(csv.reader((found.folder / "scores.csv").read_text().splitlines()))
     assert [row[0] for row in rows[1:3]] == [f"'{names[0]}", names[1]]
     assert r"| =1+1 \| \<b\>\[a\](http\://b) |" in found.report and "<b>" not in found.report

@@ -3,8 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,8 +16,11 @@ from mpi_traffic.case.case import Case
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.load import Written, load_case
 from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.models.laws import LAWS
 from mpi_traffic.studies.fit.candidates import Attempt, predict
 from mpi_traffic.studies.fit.plan import Point, Problem
+
+FEWEST_BLURRED_CELLS = 4
 
 
 class Findings(NamedTuple):
@@ -42,6 +45,15 @@ class Fit:
     folder: Path
 
 
+class Blurred(NamedTuple):
+    """A fitted local model on a coarse grid: it smooths, and does not look ahead."""
+
+    name: str
+    dx: float
+    readings: Fields
+    failure: str
+
+
 @dataclass(frozen=True)
 class Fitted:
     problem: Problem
@@ -50,6 +62,11 @@ class Fitted:
     case: Case  # the same, on the times that were fitted
     readings: Fields  # over all times
     failure: str  # why it has none, if it has not
+    control: Blurred | None = None
+
+    @property
+    def is_local_baseline(self) -> bool:
+        return self.case.macro[0].model == "lwr"
 
     @property
     def name(self) -> str:
@@ -71,14 +88,38 @@ def run_fitted(
     """The first and only time that a model meets the held-out measurements."""
     chosen = problem.values(findings.best)
     given = _plain(document.changed(whole.document, chosen))
+    readings, failure = _run(whole._replace(document=given), measured_fields(scored), look)
+    return Fitted(problem, findings, given, load_case(problem.training, chosen), readings, failure)
+
+
+def _run(whole: Written, like: Fields, look: Callable[[], None]) -> tuple[Fields, str]:
+    """The readings, or NaN and the reason."""
     try:
-        readings, failure = predict(load_case(whole._replace(document=given)), look), ""
+        return predict(load_case(whole), look), ""
     except StoppedEarly:
         raise
     except TrafficError as error:
-        readings = {name: field * math.nan for name, field in measured_fields(scored).items()}
-        failure = str(error)
-    return Fitted(problem, findings, given, load_case(problem.training, chosen), readings, failure)
+        return {name: field * math.nan for name, field in like.items()}, str(error)
+
+
+def with_control(
+    model: Fitted, models: Sequence[Fitted], wholes: Sequence[Written], look: Callable[[], None]
+) -> Fitted:
+    """Smoothing alone lowers the error where waves are mistimed, and looking ahead smooths.
+
+    So `lwr` is also run on cells as wide as the model's η. No score has a say in that width.
+    """
+    eta = model.case.kernel.eta
+    if eta is None or not LAWS[model.case.macro[0].model].looks_ahead:
+        return model
+    length = model.case.road.length
+    dx = length / max(FEWEST_BLURRED_CELLS, round(length / eta))
+    for local, whole in zip(models, wholes, strict=True):
+        if local.is_local_baseline and dx > local.case.grid(local.case.macro[0].dx).dx:
+            coarse = whole._replace(document=document.changed(local.document, {"macro.dx": dx}))
+            control = Blurred(local.name, dx, *_run(coarse, model.readings, look))
+            return replace(model, control=control)
+    return model
 
 
 def _plain(given: Document) -> Document:

@@ -95,7 +95,7 @@ def _opening(plan: Plan) -> Iterator[str]:
 
 def _overview(plan: Plan, models: Sequence[Fitted]) -> Iterator[str]:
     scored, folder = plan.case, plan.folder
-    if not any(model.case.macro[0].model == "lwr" for model in models):
+    if not any(model.is_local_baseline for model in models):
         yield "The case has no `lwr`, so this says nothing of whether a local model does as well."
     yield _picture(pictures.fields(models, scored), folder / "fields.png", "Measured and simulated")
     figure = pictures.stations(models, scored, plan.options.target)

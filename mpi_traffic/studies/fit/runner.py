@@ -15,7 +15,7 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.ranks import in_words
 from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
-from mpi_traffic.studies.fit.outcome import Fit, Fitted, run_fitted
+from mpi_traffic.studies.fit.outcome import Fit, Fitted, run_fitted, with_control
 from mpi_traffic.studies.fit.plan import Plan, Problem, plan_fit
 from mpi_traffic.studies.fit.pool import Journal, Pool
 
@@ -77,6 +77,7 @@ def _lead(plan: Plan, pool: Pool, team: Team, alarm: Alarm, console: Console) ->
             plan.options
         )
         models.append(run_fitted(problem, findings, whole, plan.case, pool.look))
+    models = [with_control(model, models, plan.whole, pool.look) for model in models]
     fit = write_report(plan, models)
     for name, said in fit.verdicts.items():
         console.say(name + _in_words(fit.values[name], ": "), *(f"  {line}" for line in said))

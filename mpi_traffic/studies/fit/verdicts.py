@@ -40,14 +40,36 @@ def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]
         return [f"has no score, as it fails on the whole span: {model.failure}", *_values(model)]
     against = [_against(model, INTERPOLATION, interpolated(scored), scored)]
     for local in models:
-        if local.case.macro[0].model == "lwr" != model.case.macro[0].model:
+        if local.is_local_baseline and not model.is_local_baseline:
             against.append(_against(model, local.name, local.readings, scored))
             if not local.failure and _is_held_back(local):
                 against.append(
                     f"{local.name} may be too weak a baseline: its own fit ended at a bound, "
                     "beside candidates that fail, or before it had settled"
                 )
-    return [*against, *_values(model), *_search(model)]
+    return [*against, *_against_smoothing(model, scored), *_values(model), *_search(model)]
+
+
+def _against_smoothing(model: Fitted, scored: Case) -> Iterator[str]:
+    if not (control := model.control):
+        return
+    name = f"{control.name} on cells of {control.dx:.3g} {unit_of(scored, 'length')}".rstrip()
+    if control.failure:
+        yield f"cannot be compared with {name}, which fails: {control.failure}"
+        return
+    scorer, target = Scorer(scored), model.problem.target
+    own, other = (scorer.mean_error(run.readings, target) for run in (model, control))
+    outcome = _outcome(own, other)
+    yield (
+        f"{outcome} {name} in {target}: {own:.3g} against {other:.3g}; that grid only smooths"
+        + ("" if outcome == "beats" else ", so the fit is no evidence of looking ahead")
+    )
+
+
+def _outcome(own: float, other: float) -> str:
+    if own < other * (1 - ALIKE):
+        return "beats"
+    return "is no better than" if own <= other else "LOSES to"
 
 
 def _is_held_back(model: Fitted) -> bool:
@@ -71,9 +93,7 @@ def _against(model: Fitted, name: str, baseline: Fields, scored: Case) -> str:
     own, other = scorer.mean_errors(model.readings), scorer.mean_errors(baseline)
     if math.isnan(other[target]):
         return f"cannot be compared with {name}, which gives no {target}"
-    outcome = "LOSES to" if own[target] > other[target] else "beats"
-    if other[target] * (1 - ALIKE) <= own[target] <= other[target]:
-        outcome = "is no better than"
+    outcome = _outcome(own[target], other[target])
     spans = [part for part in parts(scored, PARTS) if part.known(target).any()]
     wins = sum(p.mean_error(model.readings, target) < p.mean_error(baseline, target) for p in spans)
     figures = f"{own[target]:.3g} against {other[target]:.3g} {unit_of(scored, target)}".rstrip()
