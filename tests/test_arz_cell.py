@@ -10,10 +10,11 @@ from support import macro_case, solved
 
 from mpi_traffic import InputError, load_case, simulate
 from mpi_traffic.analysis.distances import l1
-from mpi_traffic.analysis.expectations import cautions
+from mpi_traffic.analysis.expectations import cautions, why_apart
 from mpi_traffic.case import unused
 from mpi_traffic.case.first_defaults import with_first_defaults
 from mpi_traffic.models.cell_pressure import lag
+from mpi_traffic.studies.paper.spread import PRINTED
 
 DEFAULTS = {"macro": None, "particles.count": 1000}
 
@@ -123,12 +124,22 @@ def test_rough_data_keep_their_mass_and_sign(pieces, kappa, scheme, carried):
     assert found.min() >= 0 and found.mean() == pytest.approx(np.mean(density), rel=1e-12)
 
 
-@pytest.mark.parametrize(("name", "printed"), [("figure6b", "arz"), ("figure8b", "arz-headway")])
+@pytest.mark.parametrize(("name", "printed"), PRINTED.items())
 def test_algorithm_2_follows_it_and_not_the_printed_model(name, printed):
     keys = {"particles.count": 100_000, "particles.placement": "stratified", "initial.spread": 0}
     keys["macro.dx"] = 0.002
     end = simulate(load_case(name, DEFAULTS | keys))["comparison"].isel(time=-1)
     assert end["arz-cell/l1_density"] < 0.02 < 0.05 < end[f"{printed}/l1_density"]
+
+
+@pytest.mark.parametrize(("eta", "follows"), [(0.01, False), (0.001, True)])
+def test_a_pile_is_followed_only_if_it_spans_several_cells(eta, follows):
+    """At κ = 0.5 the jump from 0.6 to 0.5 packs traffic elevenfold, into a width of 0.01."""
+    keys = {"kernel.eta": eta, "model.epsilon": eta, "macro": [{"model": "arz-cell"}]}
+    keys |= {"particles.count": 20_000, "particles.placement": "stratified"}
+    case = load_case("figure10", keys | {"initial.speed": [0.6, 0.5], "initial.spread": 0})
+    assert (simulate(case)["comparison/arz-cell/l1_density"][-1] < 0.08) == follows
+    assert (why_apart(case, case.macro[0]) is None) == follows
 
 
 def test_units_change_nothing_but_the_scales():

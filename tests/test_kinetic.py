@@ -46,6 +46,7 @@ def final(case):
 def test_the_variance_of_uniform_traffic_decays_at_its_exact_rate(kind, settings, rate):
     end = 2 / (rate * 0.5 * 0.05 / 0.01)
     found = final(grid_case(kind, 0.01, end, settings | data(kind, 0.5, 0.5, 0.5), 20, 101))
+    print(f"{kind}: variance off by {found['speed_variance'][0] * 12 * math.exp(2) - 1:.2%}")
     np.testing.assert_allclose(found["speed_variance"], math.exp(-2) / 12, rtol=0.005)
     np.testing.assert_allclose(found["speed"], 0.5, rtol=1e-12)
 
@@ -56,7 +57,9 @@ def test_free_streaming():
     case = grid_case(kind, 1e30, 1, data(kind, WAVE, 0.5, 0.4), 200, 81)
     x = case.grid(0.01).centres
     exact = 0.5 + 0.3 * np.sin(np.pi * (x - 0.5)) * np.sinc(0.4) * np.sinc(0.005)
-    assert l1(final(case)["density"], exact, 2) < 2e-4
+    error = l1(final(case)["density"], exact, 2)
+    print(f"free streaming: L1 {error:.1e}")
+    assert error < 2e-4
 
 
 @pytest.mark.parametrize(
@@ -94,7 +97,9 @@ def test_the_step_of_optimal_speed_ignores_epsilon_and_its_limit_is_model_1():
         times.append([solver.step(1) or solver.time for _ in range(300)])
     assert times[0] == times[1]
     limit = solved(load_case(case, {"macro": [{"model": "nonlocal-flux"}]}))["density"]
-    assert l1(averaged(final(case)["density"], 200), limit, 2) < 0.004
+    distance = l1(averaged(final(case)["density"], 200), limit, 2)
+    print(f"ε = 1e-9: L1 to Model 1 {distance:.4f}")
+    assert distance < 0.004
 
 
 @pytest.mark.parametrize("dt", [1e-3, 1.0, 1e3])

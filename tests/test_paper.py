@@ -48,6 +48,7 @@ def test_report_pictures_and_reuse(command):
         assert Path(f"results/paper-quick/figure-{number}.pdf").stat().st_size > 5000
     assert "quick run" in report and "Chosen by this project" in report
     assert report.count("`arz-cell` is this project") == 2
+    assert report.count("packs a pile") == report.count("has no spread") == 2
     assert "4 runs, of which 4" in command("paper", "--quick", "--figure", "6")
     assert Path("results/paper-quick/report.md").read_text() == report
 

@@ -19,7 +19,8 @@ AGREEMENT = 3.0
 FEW_RELAXATIONS = 20
 LARGE_ETA_PER_ROAD = 0.02
 SMALL_LAMBDA = 0.1
-SPREAD_SLOWS = "Algorithm 2 loses mean speed while initial.spread dies away; arz-cell has no spread"
+# Behind a shock, Algorithm 2 needs about this many of its cells to slow vehicles as arz-cell does.
+FEW_CELLS = 5
 
 
 def cautions(case: Case) -> list[str]:
@@ -117,14 +118,25 @@ def why_apart(case: Case, macro: Macro) -> str | None:
     kinetic = case.particles.sampling == "kinetic"
     if isinstance(LAWS[macro.model], ScalarLaw):
         return _too_slow(case, kinetic) or _first_order(macro, kinetic)
-    in_equilibrium = not case.initial_data.spread.any()  # One speed at each point.
     if isinstance(LAWS[macro.model], CellLaw):
         if kinetic:
             return f"{macro.model} is the limit of cell sampling (Algorithm 2)"
-        return None if in_equilibrium else SPREAD_SLOWS
+        return "; ".join(obstacles_to_cell_limit(case, macro)) or None
     if not kinetic:
         return "cell sampling (Algorithm 2) has a pressure of its own: that of arz-cell"
+    in_equilibrium = not case.initial_data.spread.any()  # One speed at each point.
     return (None if in_equilibrium else _too_slow(case, kinetic)) or _second_order(case, macro)
+
+
+def obstacles_to_cell_limit(case: Case, macro: Macro) -> list[str]:
+    """What keeps Algorithm 2 from `arz-cell` in this case."""
+    problem, reasons = macro_problem(case, macro), []
+    assert isinstance(problem, CellProblem)
+    if problem.thinnest_pile(case.time.end / case.scales.time) < FEW_CELLS * problem.kernel.eta:
+        reasons.append(f"arz-cell packs a pile into under {FEW_CELLS}η, too thin for Algorithm 2")
+    if case.initial_data.spread.any():
+        reasons.append("arz-cell has no spread, and in Algorithm 2 one shifts the mean speed")
+    return reasons
 
 
 def _too_slow(case: Case, kinetic: bool) -> str | None:

@@ -50,6 +50,16 @@ class CellProblem(MacroProblem):
         """c at each of `speeds`. It is 0 where Ψ does not rise."""
         return lag(self.kernel, self.kappa, self.speeds)
 
+    def thinnest_pile(self, time: float) -> float:
+        """The width by then of the traffic that a given jump in speed packs e-fold or more."""
+        data, per_lag = self.road.initial, 1 / self.lags.clip(CRAWL)
+        speeds = self.driver.speed(data.state[data.density > 0])
+        speeds = speeds if self.road.is_open else np.append(speeds, speeds[:1])
+        rises = np.diff(self.speeds) * 0.5 * (per_lag[1:] + per_lag[:-1])
+        packing = -np.diff(np.interp(speeds, self.speeds, np.append(0, rises.cumsum())))
+        drop, thinning = -np.diff(speeds)[packing >= 1], np.exp(-packing[packing >= 1])
+        return float((time * drop * thinning / (1 - thinning)).min(initial=np.inf))
+
     def _headways(self) -> Reals:
         """The shortest that give each of `speeds`."""
         top = self.road.initial.state.max() or 1.0

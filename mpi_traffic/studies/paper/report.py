@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.expectations import obstacles_to_cell_limit
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.io import files
 from mpi_traffic.studies.paper.claims import CRITERIA, Verdict
@@ -53,6 +54,19 @@ def _word(holds: bool) -> str:
     return "reproduced" if holds else "NOT reproduced"
 
 
+def _on_the_cell_limit(runs: Sequence[Run]) -> list[str]:
+    distances, reasons = [], []
+    for run in runs:
+        assert run.cell_limit
+        distances.append(f"{run.distance_to(run.cell_limit):.3f}")
+        reasons += obstacles_to_cell_limit(run.case, run.cell_limit.case.macro[0])
+    return [
+        "`arz-cell` is this project's limit of Algorithm 2, and has no part in the verdicts.",
+        f"The particles' L1 distance to it is {', '.join(distances)}.",
+        *([f"They need not agree here: {'; '.join(dict.fromkeys(reasons))}."] if reasons else []),
+    ]
+
+
 def _section(key: str, runs: Sequence[Run], verdicts: list[Verdict], picture: str) -> list[str]:
     exhibit = EXHIBITS[key]
     table = ["| Claim | Measured | Noise | Verdict |", "|---|---|---|---|"]
@@ -60,11 +74,7 @@ def _section(key: str, runs: Sequence[Run], verdicts: list[Verdict], picture: st
     cases = dict.fromkeys(variant.case for variant in exhibit.runs)
     notes = [f"Cases: {', '.join(cases)}."] if cases else []
     notes += [exhibit.rule] if exhibit.rule else []
-    if beside := [f"{run.distance_to(run.cell_limit):.3f}" for run in runs if run.cell_limit]:
-        notes.append(
-            "`arz-cell` is this project's limit of Algorithm 2, and has no part in the verdicts. "
-            f"The particles' L1 distance to it is {', '.join(beside)}; experiment G explains it."
-        )
+    notes += _on_the_cell_limit(runs) if exhibit.with_cell_limit else []
     if exhibit.our_choice:
         notes.append(f"Chosen by this project, as the paper does not say: {exhibit.our_choice}.")
     heading = f"## {label(key)}: {exhibit.title}"
