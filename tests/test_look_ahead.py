@@ -29,7 +29,7 @@ def averages(average, values):
 
 
 @pytest.mark.parametrize("nodes", NODES)
-@pytest.mark.parametrize("reach", [7.5, 150.4, 3000])
+@pytest.mark.parametrize("reach", [7.5, 150.4, 700, 3000])
 @pytest.mark.parametrize("shape", KINDS)
 def test_sums_do_not_drift_and_are_zero_where_nobody_is_ahead(shape, reach, nodes):
     cells = 100_003

@@ -9,15 +9,15 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled.jit import inline, jit
+from mpi_traffic.macro import fourier
 from mpi_traffic.macro.loop import Loop
 
 # Up to these reaches, in cells, the plain sum is the fastest.
 SHORT_OF_RUNNING_SUMS, SHORT_OF_FOURIER = 16, 100
-REACHES_PER_TRANSFORM, SHORTEST_TRANSFORM = 8, 4096
+REACHES_PER_TRANSFORM, SHORTEST_TRANSFORM = 16, 1024
 # A transform's round-off stays below this part of the largest value in its block.
 FOURIER_NOISE = 1e-14
 
@@ -165,63 +165,97 @@ def _add_nearer(sums: tuple[float, ...], terms: Reals, i: int) -> tuple[float, f
 
 
 class FourierSums(Averager):
-    """For any weights. An average that is below the round-off of its block is exactly 0."""
+    """For any weights. An average that is below the round-off of its block is exactly 0.
+
+    The two halves of a block are the real and the imaginary part of one transform.
+    """
 
     def __init__(self, weights: Reals, cells: int) -> None:
         super().__init__(weights)
-        longest = max(REACHES_PER_TRANSFORM * self.reach, SHORTEST_TRANSFORM)
-        self.block = math.ceil(cells / math.ceil(cells / longest))
-        self._length = _fast_length(self.block + self.reach)
-        self._spectra = np.fft.rfft(weights, self._length).conj()
-        self._buffers: dict[int, tuple[Reals, NDArray, Reals]] = {}
-        self._multiply, self._unload = Loop(_multiply), Loop(_unload)
-        self._seams = Loop(_seams)
+        length = _cheapest_length(self.reach, cells)
+        self.block = 2 * (length - self.reach)
+        self._plan = plan = fourier.plan(length)
+        spectra = np.fft.fft(weights, length).conj() / length
+        self._spectra = np.array([fourier.scrambled(spectrum, plan) for spectrum in spectra])
+        self._work = fourier.workspace(3, length)
+        self._sum, self._seams = Loop(_fourier_sums), Loop(_seams)
 
     def __call__(self, values: Reals, behind: int, averages: Reals) -> None:
-        if (count := len(values)) not in self._buffers:
-            padded = np.zeros((count, len(self.weights), self._length))
-            self._buffers[count] = padded, np.fft.rfft(padded), np.zeros((count, self._length))
-        padded, spectra, sums = self._buffers[count]
-        for first in range(0, averages.shape[1] - 1, self.block):
-            cells = min(self.block, averages.shape[1] - 1 - first)
-            seen = values[:, :, behind + first : behind + first + cells + self.reach]
-            padded[:, :, : seen.shape[2]], padded[:, :, seen.shape[2] :] = seen, 0.0
-            self._multiply(np.fft.rfft(padded, out=spectra), self._spectra)
-            np.fft.irfft(spectra[:, 0], self._length, out=sums)
-            noise = FOURIER_NOISE * np.maximum(padded.max(axis=(1, 2)), -padded.min(axis=(1, 2)))
-            self._unload(sums, noise, first, cells + 1, averages)
+        self._sum(values, behind, self.reach, self._spectra, self._plan, self._work, averages)
         self._seams(values, behind, self.weights, self.block, averages)
 
 
-def _multiply(spectra: NDArray, by: NDArray) -> None:
-    """Leaves the sum over the nodes in the place of the first."""
-    for quantity in range(len(spectra)):
-        total = spectra[quantity, 0]
-        for node in range(len(by)):
-            own, factor = spectra[quantity, node], by[node]
-            for k in range(len(total)):
-                total[k] = own[k] * factor[k] + (total[k] if node else 0j)
+def _cheapest_length(reach: int, cells: int) -> int:
+    def cost(length: int) -> float:
+        return math.ceil(cells / (2 * (length - reach))) * length * math.log2(length)
+
+    longest = max(REACHES_PER_TRANSFORM * reach, SHORTEST_TRANSFORM)
+    lengths = (SHORTEST_TRANSFORM * 4**k for k in range(longest.bit_length()))
+    return min((length for length in lengths if reach < length <= longest), key=cost)
 
 
-def _unload(sums: Reals, noise: Reals, first: int, faces: int, averages: Reals) -> None:
-    for quantity in range(len(sums)):
-        found, least, average = sums[quantity], noise[quantity], averages[quantity][first:]
-        for face in range(faces):
-            average[face] = 0.0 if abs(found[face]) < least else found[face]
+def _fourier_sums(
+    values: Reals,
+    behind: int,
+    reach: int,
+    spectra: Reals,
+    plan: fourier.Plan,
+    work: Reals,
+    averages: Reals,
+) -> None:
+    signal, spectrum, total = work[0], work[1], work[2]
+    half, cells = plan.length - reach, averages.shape[1] - 1
+    for quantity in range(len(averages)):
+        for first in range(0, cells, 2 * half):
+            largest = 0.0
+            for node in range(len(spectra)):
+                seen = values[quantity, node][behind : behind + cells + reach]
+                for part in range(2):
+                    start = first + part * half
+                    largest = max(largest, _load(seen[start : start + plan.length], signal[part]))
+                fourier.forward(signal, spectrum, plan)
+                _add_product(spectrum, spectra[node], node > 0, total)
+            fourier.backward(total, signal, plan)
+            noise = FOURIER_NOISE * largest
+            for part in range(2):
+                found, average = signal[part], averages[quantity][first + part * half :]
+                for face in range(min(half + part, len(average))):
+                    average[face] = (
+                        0.0 if abs(found[face]) < noise else found[face]
+                    )
+
+
+@jit
+def _load(values: Reals, signal: Reals) -> float:
+    """Pads with zeros. Returns the largest size, found among the bits so that it vectorises."""
+    count, bits, largest = len(values), signal.view(np.int64), 0
+    for i in range(count):
+        signal[i] = values[i]
+    signal[count:] = 0.0
+    for i in range(count):
+        largest = max(largest, bits[i] & 0x7FFF_FFFF_FFFF_FFFF)
+    return np.int64(largest).view(np.float64)
+
+
+@jit
+def _add_product(z: Reals, by: Reals, keeps: bool, total: Reals) -> None:
+    a, b, c, d, real, imaginary = z[0], z[1], by[0], by[1], total[0], total[1]
+    for k in range(len(c)):
+        real[k] = a[k] * c[k] - b[k] * d[k] + (real[k] if keeps else 0.0)
+        imaginary[k] = a[k] * d[k] + b[k] * c[k] + (imaginary[k] if keeps else 0.0)
 
 
 def _seams(values: Reals, behind: int, weights: Reals, block: int, averages: Reals) -> None:
-    """A face between two blocks may be between two ranks, so it is summed plainly."""
+    """A face between two blocks may be between two ranks, so it is summed plainly.
+
+    So is the last, which on a ring is the first.
+    """
+    last = averages.shape[1] - 1
     for quantity in range(len(averages)):
-        for face in range(0, averages.shape[1], block):
-            total = 0.0
+        for first in range(0, last + block, block):
+            face, total = min(first, last), 0.0
             for node in range(len(weights)):
                 weight, value = weights[node], values[quantity, node][behind + face :]
                 for k in range(len(weight)):
                     total += weight[k] * value[k]
             averages[quantity, face] = total
-
-
-def _fast_length(least: int) -> int:
-    odd_parts = (1, 3, 5, 9, 15)
-    return min(odd << max(math.ceil(math.log2(least / odd)), 1) for odd in odd_parts)
