@@ -35,9 +35,7 @@ def road_in(length, time, speed, density, flow, units=None, sampling="cell"):
         "upstream": {"flow": f"{0.5 * flow}*(1 + 0.2*sin(t/on))"},
         "downstream": {"density": 0.05 * density},
         "ramp": [{"start": 300 * length, "end": 400 * length, "flow": 0.1 * flow}],
-        "particles": {"count": 5000, "dx": 10 * length, "sampling": sampling, "dt": 0.2 * time}
-        # Random placement draws counts in a way that the last bit of a cell's mass can change.
-        | {"placement": "stratified"},
+        "particles": {"count": 5000, "dx": 10 * length, "sampling": sampling, "dt": 0.2 * time},
         "macro": [{"model": "nonlocal-speed", "dx": 10 * length}],
         "time": {"end": 30 * time},
         "output": {"detectors": [500 * length], "speed_bins": 5},
@@ -210,7 +208,8 @@ def test_a_road_that_has_emptied_is_reported_and_drawn_as_empty(command):
 
 def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
     road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
-    short = {"time.end": 12, "output.every": 4}
+    short = {"time.end": 12, "output.every": 4, "macro.dx": 100, "particles.dt": 1}
+    short |= {"model.epsilon": 1}
     whole = simulate(load_case(road, short), output="whole.h5")
     while True:
         try:
@@ -252,3 +251,22 @@ def test_summary_tables_and_pictures_are_in_the_users_units(command):
     )
     with Image.open("results/on-ramp.profiles.gif") as animation:
         assert animation.n_frames == 7
+
+
+def test_the_summary_of_an_extended_run_keeps_the_weight(command):
+    case = open_road({"upstream.density": "0.1 + 0.2*(t > 0.6)", "output.every": 0.5})
+    Path("c.toml").write_text(case.to_toml())
+    command("run", "c.toml", "--no-plot")
+    printed = command("run", "c.toml", "--no-plot", "--resume", "--set=time.end=1")
+    _, entered, _, _ = map(float, printed.split("\n  particles ")[1].split()[:4])
+    assert entered == pytest.approx(0.6 * 0.1 * 0.9 + 0.4 * 0.3 * 0.7, rel=0.02)
+    assert "keep their weight of 5e-06" in printed
+
+
+def test_a_sweep_counts_every_distance_in_vehicles(command):
+    road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
+    Path("c.toml").write_text(load_case(road, {"time.end": 3, "output.every": 3}).to_toml())
+    command("sweep", "c.toml", "--set=sweep.seeds=1", "--set=sweep.model.a=[1]", "--output=out")
+    with Path("out/sweep.csv").open() as file:
+        (row,) = csv.DictReader(file)
+    assert float(row["l1_of_mean (veh)"]) == pytest.approx(float(row["l1_density (veh)"]))

@@ -7,12 +7,17 @@ from mpi_traffic.case.case import Case
 
 
 class Balance(NamedTuple):
-    """In mass for a model, and in simulated vehicles for the particles."""
+    """In units of `weight`: the particles are counted."""
 
     at_start: float
     entered: float
     left: float
     at_end: float
+    weight: float = 1.0  # A resumed run keeps its own, which the case may no longer give.
+
+    @property
+    def amounts(self) -> tuple[float, ...]:
+        return self.at_start, self.entered, self.left, self.at_end
 
     @property
     def drift(self) -> float:
@@ -36,13 +41,13 @@ def account_lines(case: Case, balances: Sequence[Balance]) -> list[str]:
     lines = [f"{'mass' + (unit and ' (veh)'):<{width + 2}}{headings}  unaccounted"]
     if particles:
         missing = particles.at_start + particles.entered - particles.left - particles.at_end
-        counts = "".join(f"{count:12,}" for count in particles)
-        lines.append(f"  {'particles':<{width}}" + _masses(particles, case.vehicle_mass))
+        counts = "".join(f"{count:12,}" for count in particles.amounts)
+        lines.append(f"  {'particles':<{width}}" + _masses(particles))
         lines.append(f"  {'  by their count':<{width}}{counts}{missing:13,}")
     for macro, model in zip(case.macro, models, strict=True):
-        lines.append(f"  {macro.name:<{width}}{_masses(model, 1.0)}{model.drift:13.1g}")
+        lines.append(f"  {macro.name:<{width}}{_masses(model)}{model.drift:13.1g}")
     return lines
 
 
-def _masses(balance: Balance, weight: float) -> str:
-    return "".join(f"{amount * weight:12.6g}" for amount in balance)
+def _masses(balance: Balance) -> str:
+    return "".join(f"{amount * balance.weight:12.6g}" for amount in balance.amounts)

@@ -160,5 +160,6 @@ class Simulation:
         if self.particles and group == "particles":
             problem = self.particles.problem
             entered, left = (round(mass / problem.vehicle_mass) for mass in moved)
-            return Balance(problem.count, entered, left, self.particles.count())
+            at_end = self.particles.count()
+            return Balance(problem.count, entered, left, at_end, problem.vehicle_mass)
         return Balance(case.mass, *moved, density.mean() * case.road.length / case.scales.density)

@@ -1,6 +1,7 @@
 """One run of a case, from the preflight to the summary."""
 
 import contextlib
+import math
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,9 @@ def run_case(
         heading = [f"{case.name}: {describe_team(team)}", *plan.lines]
         if checkpoint:
             heading.append(f"resuming from t = {checkpoint.time:.4g}")
+        weight = simulation.particles and simulation.particles.problem.vehicle_mass
+        if weight and not math.isclose(weight, case.vehicle_mass):
+            heading.append(f"  the vehicles keep their weight of {weight:.3g} from the checkpoint")
         console.say(*heading)
         outcome = simulation.run(result, alarm, console)
         closing = summary(case, outcome)

@@ -13,7 +13,8 @@ from mpi_traffic.analysis import statistics
 from mpi_traffic.analysis.distances import averaged, l1
 from mpi_traffic.analysis.statistics import PowerLaw
 from mpi_traffic.arrays import Reals
-from mpi_traffic.io import reader
+from mpi_traffic.case.case import Case
+from mpi_traffic.io import layout, reader
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.studies.sweep.members import Ensemble, Sweep, describe
 
@@ -34,7 +35,8 @@ class Finding:
     """Of one ensemble. The dictionaries are by the names of the macroscopic models."""
 
     ensemble: Ensemble
-    length: float
+    length: float  # of the road, scaled so that its product with a density counts vehicles
+    units: dict[str, str]  # of the figures and profiles, if the case has units
     models: dict[str, xr.Dataset]
     against: str  # what the models' distances are taken to
     figures: dict[str, dict[str, float]]  # a subset of QUANTITIES
@@ -58,16 +60,16 @@ def _measure(ensemble: Ensemble) -> Finding:
             densities.append(end["particles"].to_dataset()["density"])
         for name, distances in reader.named(end, "comparison").items():
             by_seed[name].append([float(distances[field]) for field in Distances._fields])
-    road = reader.case_of(end)["road"]
-    length, models = road["end"] - road["start"], reader.named(end, "macro")
+    case, models = ensemble.tasks[0].load(), reader.named(end, "macro")
+    length = case.road.length / case.scales.density
     tables = {name: np.array(rows) for name, rows in by_seed.items()}
-    finding = Finding(ensemble, length, models, "particles", {}, tables, None)
+    finding = Finding(ensemble, length, _units(case), models, "particles", {}, tables, None)
     if not densities:
         return finding
     runs = np.array(densities)
     mean, margin = statistics.mean_and_margin(runs)
-    fields = {"density": ("x", mean), "density_margin": ("x", margin)}
-    finding.profile = xr.Dataset(fields, {"x": densities[0]["x"].values})
+    fields = {"density": ("x", mean, densities[0].attrs), "density_margin": ("x", margin)}
+    finding.profile = xr.Dataset(fields, {"x": densities[0]["x"].variable})
     for name, table in tables.items():
         (density, speed, expected), margins = statistics.mean_and_margin(table)
         errors = runs - averaged(models[name]["density"].values, len(mean))
@@ -81,6 +83,13 @@ def _measure(ensemble: Ensemble) -> Finding:
     if not models:
         finding.figures["particles"] = {"noise": statistics.split_error(runs, length).noise}
     return finding
+
+
+def _units(case: Case) -> dict[str, str]:
+    known = layout.units(case)
+    if not known:
+        return {}
+    return dict.fromkeys(QUANTITIES, "veh") | known | {"density_margin": known["density"]}
 
 
 def _compare_models(finding: Finding, sweep: Sweep, others: dict[tuple[int, ...], Finding]) -> None:
@@ -120,6 +129,7 @@ class Series(NamedTuple):
     x: Reals
     figures: dict[str, Reals]
     fits: dict[str, PowerLaw]
+    unit: str  # what follows the name of a distance
 
 
 def _varies(figures: Reals) -> bool:
@@ -129,7 +139,7 @@ def _varies(figures: Reals) -> bool:
 
 
 def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
-    seeds = len(sweep.ensembles[0].tasks)
+    seeds, unit = len(sweep.ensembles[0].tasks), " (veh)" if findings[0].units else ""
     for key in sweep.log_axes:
         lines = defaultdict(list)
         for finding in findings:
@@ -146,4 +156,5 @@ def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
             along["bias"] = np.where(along["bias"] > least, along["bias"], math.nan)
             moved = [name for name in FITTED if _varies(along[name])]
             fits = {name: statistics.fit_power_law(x, along[name]) for name in moved}
-            yield Series(key, held, model, x, along, {n: fit for n, fit in fits.items() if fit})
+            found = {name: fit for name, fit in fits.items() if fit}
+            yield Series(key, held, model, x, along, found, unit)

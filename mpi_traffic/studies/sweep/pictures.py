@@ -68,7 +68,7 @@ def _draw_series(axes: Axes, line: Series) -> None:
         axes.plot(line.x, line.figures["bias_below"], "v", label="bias below this", **style)
     if (line.figures["expected_noise"] > 0).any():
         axes.plot(line.x, line.figures["expected_noise"], "k:", label="independent vehicles")
-    axes.set(xscale="log", yscale="log", xlabel=plain(line.key), ylabel="L1 in density")
+    axes.set(xscale="log", yscale="log", xlabel=plain(line.key), ylabel=f"L1 in density{line.unit}")
     axes.xaxis.set_minor_formatter(LogFormatterSciNotation(minor_thresholds=(1, 0)))
     axes.set_title(plain(", ".join(filter(None, [line.model, line.held]))), size=10, wrap=True)
     axes.grid(alpha=0.25)

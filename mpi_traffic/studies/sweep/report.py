@@ -90,9 +90,14 @@ def _write_csv_tables(sweep: Sweep, findings: list[Finding], lines: list[Series]
         for line in lines
         for name, fit in line.fits.items()
     ]
+    units = findings[0].units
+    quantities, distances = (
+        [f"{name} ({units[name]})" if units else name for name in names]
+        for names in (QUANTITIES, Distances._fields)
+    )
     tables = {
-        "sweep.csv": ([*sweep.axes, "model", "against", "seeds", *QUANTITIES], ensembles),
-        "members.csv": ([*sweep.axes, "seed", "file", "model", *Distances._fields], members),
+        "sweep.csv": ([*sweep.axes, "model", "against", "seeds", *quantities], ensembles),
+        "members.csv": ([*sweep.axes, "seed", "file", "model", *distances], members),
         "orders.csv": (["key", "held", "model", "quantity", "order", "margin", "points"], orders),
     }
     return [write_csv(sweep.folder / name, *table) for name, table in tables.items()]
@@ -123,6 +128,8 @@ def _write_netcdf(sweep: Sweep, findings: list[Finding]) -> Path:
     variables |= {name: ((*axes, "bin"), array) for name, array in profiles.items() if bins}
     attributes = {"seeds": len(sweep.ensembles[0].tasks)}
     dataset = xr.Dataset(variables, {**axes, "model": np.array(models, str)}, attributes)
+    for name in findings[0].units.keys() & variables.keys():
+        dataset[name].attrs["units"] = findings[0].units[name]
     with files.writing_to(sweep.folder / "sweep.nc") as path:
         dataset.to_netcdf(files.partial(path), engine="h5netcdf")
         files.publish(path)
