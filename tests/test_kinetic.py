@@ -10,6 +10,7 @@ from support import solved
 
 from mpi_traffic import InputError, StoppedEarly, TrafficError, load_case, simulate
 from mpi_traffic.analysis.distances import averaged, l1
+from mpi_traffic.analysis.distribution import distribution
 from mpi_traffic.case import unused
 from mpi_traffic.kinetic import implicit
 
@@ -177,6 +178,13 @@ def test_ramps_add_their_flow_and_take_their_share(kind):
     end = open_road(kind, data(kind, 0.2, 0.9, 0) | {"ramp": ramps}, end=12, epsilon=1e-3)
     before, after = end["detectors/flow"].values
     assert after == pytest.approx(0.7 * (before + 0.05), rel=1e-4)
+
+
+def test_f_of_a_road_that_starts_empty_is_drawn_once_it_has_traffic():
+    keys = {"road.ends": "open", "upstream.density": 0.3, "initial": {"density": 0}}
+    case = grid_case("optimal-speed", 1e-3, 0.1, keys | {"output.speed_bins": 4}, cells=20)
+    titles = [axes.get_title() for axes in distribution(simulate(case), -1).axes[:2]]
+    assert titles == ["kinetic, t = 0.01", "kinetic, t = 0.1"]
 
 
 def test_a_red_light_stops_the_traffic_and_the_queue_throttles_the_entrance():
