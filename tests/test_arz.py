@@ -157,6 +157,17 @@ def test_relaxation_slows_the_traffic_that_a_ramp_packs(scheme, time):
     np.testing.assert_allclose(found["speed"], 0.4 + 0.4 * time, atol=1e-3)
 
 
+def test_a_relaxation_that_the_grid_resolves_passes_the_capacity_of_a_limit():
+    settings = {
+        "model.speed": "where(0 < x < 0.3, 0.5, 1)*(1 - rho)",
+        "road": {"start": -0.5, "end": 0.5, "ends": "open"},
+    }
+    options = {"dx": 0.01, "pressure": 1.5, "relaxation": 0.01}
+    cases = (macro_case("arz", {"density": "0.4*(x < 0)"}, t, settings, **options) for t in (5, 6))
+    before, after = (finished(case).tally().went[-1] for case in cases)
+    assert after - before == pytest.approx(1 / 8, rel=0.02)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("time", [0.2, 0.01])
 def test_uniform_traffic_relaxes_exponentially(scheme, time):

@@ -220,9 +220,7 @@ def _fourier_sums(
             for part in range(2):
                 found, average = signal[part], averages[quantity][first + part * half :]
                 for face in range(min(half + part, len(average))):
-                    average[face] = (
-                        0.0 if abs(found[face]) < noise else found[face]
-                    )
+                    average[face] = 0.0 if abs(found[face]) < noise else found[face]
 
 
 @jit
