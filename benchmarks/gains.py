@@ -7,6 +7,7 @@ rounds. The fixed cost is that of a step with 20 vehicles in two cells.
 """
 
 import contextlib
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -81,5 +82,7 @@ def main(old: Environment, new: Environment) -> None:
 
 
 if __name__ == "__main__":
+    # All on one core: two cores of a virtual machine can differ by a third for minutes.
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     with before.versions() as found:
         main(found["before"], found["now"])

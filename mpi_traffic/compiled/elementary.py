@@ -17,6 +17,7 @@ PI = (3.1415926534682512, 1.2154201013012384e-10)
 # Adding this rounds to a whole number, and leaves that number in the low bits.
 ROUNDER = 1.5 * 2.0**52
 EXPONENT_BITS = 4
+HUGE = 1e300
 
 # Taylor coefficients, highest power first, twelve of each.
 EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(12, 0, -1))
@@ -72,7 +73,10 @@ def log(x: float) -> float:
 
 @inline
 def power(base: float, exponent: float) -> float:
-    size = choose(exponent == 0.0, 1.0, exp(exponent * log(abs(base))))
+    # Finite, so that an exponent of 0 gives 1. A test for that would cut the loop into jumps.
+    logarithm = log(abs(base))
+    logarithm = choose(logarithm < -HUGE, -HUGE, choose(logarithm > HUGE, HUGE, logarithm))
+    size = exp(exponent * logarithm)
     even = np.floor(0.5 * exponent) == 0.5 * exponent
     whole = np.floor(exponent) == exponent
     return size * choose(base >= 0.0, 1.0, choose(even, 1.0, choose(whole, -1.0, np.nan)))

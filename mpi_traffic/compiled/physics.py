@@ -28,7 +28,7 @@ kinetic: bool
 """A cell of partners counts by the vehicles that it holds."""
 reads_gap: bool
 """`interact` depends on the gap or the density, and not on the two states alone."""
-meet_and_move: Callable[..., None]
+meet: Callable[..., None]
 """The loop of particles/meeting.py that suits the cost of `interact`."""
 
 # Of the road and of ARZ

@@ -10,7 +10,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals, Words
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.elementary import is_below, unit_range
-from mpi_traffic.compiled.intrinsics import choose, fused
+from mpi_traffic.compiled.intrinsics import RUN, choose, fused
 from mpi_traffic.compiled.jit import inline, wide
 from mpi_traffic.particles.crossing import find_marked
 from mpi_traffic.particles.fleet import CELL
@@ -44,60 +44,71 @@ class Block(NamedTuple):
 class Accepted(NamedTuple):
     """Work space for the accepted meetings of a block."""
 
+    # Packed, one for each meeting.
+    follower: Words
     own: Reals
     partner: Reals
+    # One for each follower. Most rules read neither, so packing them would be wasted.
     gap: Reals
     density: Reals
 
     @classmethod
     def empty(cls) -> "Accepted":
-        return cls(*np.zeros((len(cls._fields), BLOCK)))
+        return cls(np.zeros(BLOCK + RUN, np.uint32), *np.zeros((4, BLOCK + RUN)))
 
 
 @wide
-def meet_and_move(block: Block, drawn: Partners, terms: Terms, _: Accepted) -> None:
+def meet(block: Block, drawn: Partners, terms: Terms, _: Accepted) -> None:
     """Work a cheap rule out for every follower, and keep the result of those who accept."""
     for i in range(whole_runs(block.size)):
-        offset, old = block.offset[i], block.state[i]
-        accepted, gap, density = _meeting(offset, block.in_cell, drawn, i, terms)
+        old = block.state[i]
+        accepted, gap, density = _meeting(block.offset[i], block.in_cell, drawn, i, terms)
         new = physics.interact(old, drawn.state[i], gap, density, terms.parameter)
-        state = choose(accepted, new, old)
-        block.new_state[i], block.new_offset[i] = state, _moved(offset, state, terms)
+        block.new_state[i] = choose(accepted, new, old)
 
 
 @inline
-def meet_sparingly_and_move(block: Block, drawn: Partners, terms: Terms, packed: Accepted) -> None:
+def meet_sparingly(block: Block, drawn: Partners, terms: Terms, packed: Accepted) -> None:
     """The same for a costly rule: pack those who accept, and work it out for them alone."""
-    own, partner, gap, density = packed
-    marks, chosen = drawn.luck, drawn.ahead
+    follower, own, partner, gap, density = packed
+    _mark_accepted(block, drawn, terms, gap, density)
+    meetings = find_marked(drawn.luck, 0, block.size, follower, 0)
+    for k in range(meetings):
+        own[k], partner[k] = block.state[follower[k]], drawn.state[follower[k]]
+    _interact(packed, meetings, terms.parameter)
+    meet_nobody(block)
+    for k in range(meetings):
+        block.new_state[follower[k]] = own[k]
+
+
+@wide
+def _mark_accepted(block: Block, drawn: Partners, terms: Terms, gap: Reals, density: Reals) -> None:
+    """The marks take the place of the luck."""
     for i in range(whole_runs(block.size)):
         accepted, gap[i], density[i] = _meeting(block.offset[i], block.in_cell, drawn, i, terms)
-        marks[i] = CELL if accepted else 0
-    meetings = find_marked(marks, 0, block.size, chosen, 0)
-    for k in range(meetings):
-        at = chosen[k]
-        own[k], partner[k] = block.state[at], drawn.state[at]
-        gap[k], density[k] = gap[at], density[at]
-    _interact(packed, meetings, terms.parameter)
-    for k in range(meetings):
-        drawn.state[chosen[k]] = own[k]
-    for i in range(whole_runs(block.size)):
-        state = choose(marks[i] != 0, drawn.state[i], block.state[i])
-        block.new_state[i], block.new_offset[i] = state, _moved(block.offset[i], state, terms)
+        drawn.luck[i] = CELL if accepted else 0
 
 
 @wide
 def _interact(packed: Accepted, meetings: int, parameter: float) -> None:
-    own, partner, gap, density = packed
+    follower, own, partner, gap, density = packed
     for k in range(whole_runs(meetings)):
-        own[k] = physics.interact(own[k], partner[k], gap[k], density[k], parameter)
+        i = follower[k]
+        own[k] = physics.interact(own[k], partner[k], gap[i], density[i], parameter)
 
 
 @inline
-def move(block: Block, terms: Terms) -> None:
+def meet_nobody(block: Block) -> None:
     for i in range(whole_runs(block.size)):
-        state = block.state[i]
-        block.new_state[i], block.new_offset[i] = state, _moved(block.offset[i], state, terms)
+        block.new_state[i] = block.state[i]
+
+
+@wide
+def move(block: Block, terms: Terms) -> None:
+    """A loop of its own: after a meeting's divisions, the processor would wait for each speed."""
+    for i in range(whole_runs(block.size)):
+        speed = unit_range(physics.speed(block.new_state[i]))
+        block.new_offset[i] = block.offset[i] + np.int32(fused(speed, terms.stride, terms.dither))
 
 
 @inline
@@ -116,8 +127,3 @@ def _meeting(
     lucky = np.int32(drawn.luck[i]) < fused(2.0**32 * terms.chance * weight, kernel, -(2.0**31))
     accepted = lucky & is_below(gap, terms.eta)
     return accepted, gap, (others + (ahead == 0.0)) * terms.density_of_one
-
-
-@inline
-def _moved(offset: np.uint32, state: float, terms: Terms) -> np.uint32:
-    return offset + np.int32(fused(unit_range(physics.speed(state)), terms.stride, terms.dither))

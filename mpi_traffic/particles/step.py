@@ -15,7 +15,7 @@ from mpi_traffic.compiled.intrinsics import shift, tail
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.particles.crossing import Crossing, find_marked, pack_leavers, settle
 from mpi_traffic.particles.fleet import Vehicles
-from mpi_traffic.particles.meeting import Accepted, Block, Terms, move
+from mpi_traffic.particles.meeting import Accepted, Block, Terms, meet_nobody, move
 from mpi_traffic.particles.partners import (
     BLOCK,
     Partners,
@@ -157,9 +157,10 @@ def _advance_cell(
             if meets_empty_cells:
                 draw_in_empty_cells(random.bits(key, Purpose.EMPTY_CELL.value), first, size, drawn)
             throw_dice(random.bits(key, Purpose.ACCEPT.value), first, size, drawn.luck)
-            physics.meet_and_move(block, drawn, terms, packed)
+            physics.meet(block, drawn, terms, packed)
         else:
-            move(block, terms)
+            meet_nobody(block)
+        move(block, terms)
         leaving = find_marked(tail(offset, to), first, first + size, holes, leaving)
         first += size
     return leaving

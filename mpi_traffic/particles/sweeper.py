@@ -14,7 +14,7 @@ from mpi_traffic.compiled.formulas import is_costly
 from mpi_traffic.particles.crossing import Crossing
 from mpi_traffic.particles.ends import Entrance
 from mpi_traffic.particles.fleet import CELL
-from mpi_traffic.particles.meeting import Accepted, Terms, meet_and_move, meet_sparingly_and_move
+from mpi_traffic.particles.meeting import Accepted, Terms, meet, meet_sparingly
 from mpi_traffic.particles.partners import BLOCK, Partners
 from mpi_traffic.particles.ramps import Ramps
 from mpi_traffic.particles.sampling import Sampling
@@ -45,7 +45,7 @@ class Sweeper:
             meets_density=meetings.rule.meets_density,
             own_cell=sampling.own_cell,
             kinetic=sampling.kinetic,
-            meet_and_move=meet_sparingly_and_move if costly else meet_and_move,
+            meet=meet_sparingly if costly else meet,
         )
         self.sweep_cells = Compiled(sweep_cells, self._physics, same_types=True)
         self._find_speeds = meetings.rule.meets_density and Compiled(
