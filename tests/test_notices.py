@@ -231,6 +231,16 @@ def test_a_queue_before_an_empty_road_is_explained_and_drawn_whole(command):
     assert cautions(small(settings=GREEN_LIGHT | {"particles.empty_cells": "free"})) == []
 
 
+@pytest.mark.parametrize(
+    ("speed", "relaxation", "count"),
+    [("1 - 0.5*(x > 0)", 1e-6, 1), ("1 - 0.5*(x > 0)", 0.01, 0), ("1", 1e-6, 0)],
+)
+def test_a_stiff_relaxation_is_cautioned_against_at_a_speed_limit(speed, relaxation, count):
+    macro = {"model": "arz", "dx": 0.01, "pressure": 1.5, "relaxation": relaxation}
+    document = {"initial": {"density": 0.4}, "macro": [macro], "time": {"end": 1}}
+    assert len(cautions(load_case(document, {"model.speed": f"({speed})*(1 - rho)"}))) == count
+
+
 def test_split_is_cautioned_against_without_particles(command):
     queue = {
         "initial": {"breaks": [0], "density": [0.3, 1], "speed": [0.7, 0]},

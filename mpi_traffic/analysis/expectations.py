@@ -6,6 +6,7 @@ from mpi_traffic.case import defaults
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.problems import macro_problem, meetings, particle_problem
 from mpi_traffic.case.tables import Macro
+from mpi_traffic.formulas.jumps import jumps
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.macro.arz_cell import least_lag
 from mpi_traffic.models.laws import LAWS
@@ -39,6 +40,7 @@ def cautions(case: Case) -> list[str]:
     ]
     for macro in case.macro:
         lines += _weak_pressure(case, macro) if isinstance(LAWS[macro.model], CellLaw) else []
+        lines += _unresolved_relaxation(case, macro)
     if coarse := _coarse_sampling(case):
         lines.append(
             f"kinetic sampling is of first order in Δt and Δx, and with {' and '.join(coarse)} "
@@ -62,6 +64,18 @@ def _weak_pressure(case: Case, macro: Macro) -> list[str]:
         return []
     cause = "Ψ does not rise" if problem.kappa.min() <= 0 else "macro.dx cannot resolve it"
     return [f"{macro.name} raises c to {least * case.scales.speed:.2g} where {cause}"]
+
+
+def _unresolved_relaxation(case: Case, macro: Macro) -> list[str]:
+    crossing = case.grid(macro.dx).dx * case.scales.time
+    if not macro.relaxation or macro.relaxation >= crossing * (1 - TOLERANCE):
+        return []
+    if not len(jumps(case.speed_formula, "x", case.road.start, case.road.end)):
+        return []
+    return [
+        f"{macro.name} relaxes within a cell, so it passes up to about a tenth too little where V "
+        f"jumps in x; raise macro.relaxation to {crossing:.3g}, lower macro.dx, or use lwr"
+    ]
 
 
 def _coarse_sampling(case: Case) -> dict[str, str]:

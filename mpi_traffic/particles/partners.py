@@ -52,7 +52,7 @@ def draw(
     """Partners for the followers in slots first..first+size-1 of a cell."""
     fewest_runs = FEWEST_RUNS if window.cells < FEWEST_RUNS else window.cells
     # Signed again at once: Numba makes a float of a signed and an unsigned integer.
-    length = np.int64(np.uint32(window.edges[1] - window.edges[0]) // np.uint32(fewest_runs))
+    length = int(np.int64(np.uint32(window.edges[1] - window.edges[0]) // np.uint32(fewest_runs)))
     if length >= SHORTEST_RUN:
         _draw_runs(key, vehicles, window, first, size, RUN if length > RUN else length, drawn)
     else:

@@ -1,9 +1,7 @@
 """What the finite-volume schemes solve."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.grid import Grid
@@ -39,17 +37,7 @@ class ArzProblem(MacroProblem):
     @cached_property
     def region(self) -> Region:
         """Raises `Unsound` if the pressure fails on it."""
-        relaxes = self.relaxation is not None
-        # Ramps can fill the road beyond any given density, and relaxation then slows it to a stand.
-        road = _with_a_jam(self.road) if relaxes and self.road.on_ramps else self.road
-        return region(road, self.driver, self.pressure, relaxes)
-
-
-def _with_a_jam(road: Road) -> Road:
-    """Only for bounds: standing traffic is listed among the initial states, but has no place."""
-    given = road.initial
-    density, state = np.append(given.density, road.densest), np.append(given.state, 0.0)
-    return replace(road, initial_on=lambda _: replace(given, density=density, state=state))
+        return region(self.road, self.driver, self.pressure, self.relaxation is not None)
 
 
 def linear_pressure(slope: float) -> Formula:

@@ -110,7 +110,8 @@ def _relaxed(
     w = speeds + pressure.at(rho)
     # The curve u = V(ρ) must leave the region by its corner, or else at the jam density.
     corners = (rho >= high) & (speeds <= slowest) & (w >= np.fmax.accumulate(w).clip(highest_w))
-    has_corner = corners.any() and not speed.uses("x", "t")
+    # A ramp can fill the road beyond any corner.
+    has_corner = corners.any() and not speed.uses("x", "t") and not road.on_ramps
     last = int(corners.argmax()) if has_corner else len(rho) - 1
     _require_sound(pressure, high, rho[last])
     free = float(np.nan_to_num(speed.at(0.0, x, times)).max())

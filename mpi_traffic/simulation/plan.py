@@ -159,7 +159,8 @@ def _plan_kinetic(
     steps, cells = _steps(case, dt, "model.epsilon", case.model.epsilon), problem.grid.cells
     line = (
         f"{macro.name}: {case.model.kind}, {cells:,} cells × {problem.states:,} states, "
-        f"Δt = {min(dt, case.time.end):.4g}, about {steps:,} steps, memory {size(memory)}"
+        f"Δt = {min(dt, case.time.end):.4g}{_units(case)[1]}, about {steps:,} steps, "
+        f"memory {size(memory)}"
     )
     return line, steps * cells * problem.states**2 // 4
 
