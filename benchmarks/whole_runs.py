@@ -81,7 +81,7 @@ def new_numbers() -> None:
         ("1 - 0.5*rho", "model.speed=1 - {}*rho"),
         ("1 - k*rho", "parameters.k={}"),
     ]:
-        same = ("figure3a", "parameters.k=0.5", f"model.speed={speed}")
+        same = ("figure3a", f"model.speed={speed}", changed.format(0.5))
         run(*same, ranks=2)
         ratios = []
         for number in (0.51, 0.52, 0.53):
