@@ -21,16 +21,17 @@ AT_ONCE = {"checkpoint.wall_time": 1e-9}
     [
         ("figure3a", {"output.speed_bins": 4}),
         ("figure11", {}),
-        ("large-eta", {}),
+        ("large-eta", {"particles.dt": 0.005}),
         ("figure1", {"particles.count": None, "particles": None}),
     ],
 )
 def test_a_run_that_stops_at_every_chance_ends_like_a_whole_one(name, settings):
     settings = settings | {"output.every": 0.05, "time.end": 0.1, "macro.dx": 0.04}
     whole, stops = simulate(small(name, settings), output="whole.h5"), 0
+    hurried = small(name, settings | AT_ONCE)
     while True:
         try:
-            pieced = simulate(small(name, settings | AT_ONCE), resume=True)
+            pieced = simulate(hurried, resume=True)
             break
         except StoppedEarly:
             stops += 1

@@ -211,9 +211,10 @@ def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
     short = {"time.end": 12, "output.every": 4, "macro.dx": 100, "particles.dt": 1}
     short |= {"model.epsilon": 1}
     whole = simulate(load_case(road, short), output="whole.h5")
+    hurried = load_case(road, short | {"checkpoint.wall_time": 1e-9})
     while True:
         try:
-            pieced = simulate(load_case(road, short | {"checkpoint.wall_time": 1e-9}), resume=True)
+            pieced = simulate(hurried, resume=True)
             break
         except StoppedEarly as stop:
             assert "of 12," in str(stop)

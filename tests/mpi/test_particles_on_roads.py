@@ -19,7 +19,7 @@ ROAD = {
         {"start": 0.05, "end": 1, "share": 0.3},
     ],
     "output.detectors": np.linspace(0, 1, 101),
-    "output.every": 0.1,
+    "output.every": 0.25,
 }
 FOLLOWERS = {
     "model": {"kind": "follow-the-leader", "lambda": 0.5, "epsilon": 1e-3},
