@@ -1,6 +1,6 @@
 """Kill a job again and again, resume it on other rank counts, and demand the same result.
 
-    ./run python benchmarks/kill_campaign.py --kills 60
+    ./run python benchmarks/kill_campaign.py --kills 200
 
 Linux only. The HDF5 mode is that of the installed stack. A third of the kills come at a random
 moment, a third wait for a checkpoint write and a third for a result write. The ranks are frozen
@@ -25,7 +25,7 @@ from mpi_traffic import open_result
 
 RAMPS = ["time.end=200", "output.every=2", "particles.count=2e4", "macro.dx=20"]
 GRID = ["macro=[{model = 'kinetic', dx = 0.005}]", "particles.count=2e4", "output.every=0.01"]
-# They take turns. A case is a shipped one, then its settings.
+# They share the kills evenly. A case is a shipped one, then its settings.
 CASES = {
     "a ring": ["figure3a", "particles.count=2e5", "output.every=0.01", "macro.dx=0.005"],
     "an open road with ramps": ["on-ramp", *RAMPS],
@@ -100,17 +100,15 @@ def finished(job: subprocess.Popen[bytes], result: Path) -> xr.DataTree:
     return open_result(result)
 
 
-def campaign(folder: Path, kills: int, seed: int = 1) -> collections.Counter[str]:
+def campaign(folder: Path, case: str, kills: int, seed: int = 1) -> collections.Counter[str]:
     """Raises AssertionError at the first result that is wrong, finished or not."""
-    dice, tally, ranks = random.Random(seed), collections.Counter[str](), 1
-    truths: dict[str, xr.DataTree] = {}
+    dice, tally, ranks = random.Random(f"{case} {seed}"), collections.Counter[str](), 1
+    whole = folder / "whole.h5"
+    truth = finished(start(case, whole, 1), whole)
     runs = done = 0
     while done < kills:
-        case, runs = list(CASES)[runs % len(CASES)], runs + 1
-        if case not in truths:
-            whole = folder / f"whole-{runs}.h5"
-            truths[case] = finished(start(case, whole, 1), whole)
-        truth, result = truths[case], folder / f"killed-{runs}.h5"
+        runs += 1
+        result = folder / f"killed-{runs}.h5"
         while True:
             ranks = dice.choice([other for other in (1, 2, 3, 4) if other != ranks])
             job = start(case, result, ranks)
@@ -118,21 +116,24 @@ def campaign(folder: Path, kills: int, seed: int = 1) -> collections.Counter[str
             if doing is None:
                 break
             done += 1
-            tally.update([f"kills while {doing}", f"kills of {case}"])
+            tally[f"kills while {doing}"] += 1
             if result.exists():
                 so_far = open_result(result)
                 assert so_far.equals(truth.isel(time=slice(so_far.sizes["time"])))
-        assert finished(job, result).equals(truth)
-        tally[f"runs in HDF5 mode {truth.attrs['hdf5_mode']}"] += 1
+        ended = finished(job, result)
+        assert ended.equals(truth)
+        tally[f"runs ended in HDF5 mode {ended.attrs['hdf5_mode']}"] += 1
     return tally
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=60)
+    parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as place:
-        for what, number in campaign(Path(place).resolve(), options.kills, options.seed).items():
-            print(number, what)
+    for k, case in enumerate(CASES):
+        share = len(range(k, options.kills, len(CASES)))
+        with tempfile.TemporaryDirectory() as place:
+            tally = campaign(Path(place).resolve(), case, share, options.seed)
+        print(f"{case}:", ", ".join(f"{tally[what]} {what}" for what in sorted(tally)), flush=True)
     print("every result was identical to the uninterrupted one")

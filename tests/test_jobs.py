@@ -101,5 +101,5 @@ def test_a_viewer_that_holds_the_result_open_does_not_block_a_run():
 
 
 def test_killed_jobs_end_with_the_uninterrupted_result(tmp_path):
-    tally = kill_campaign.campaign(tmp_path.resolve(), kills=3)
+    tally = kill_campaign.campaign(tmp_path.resolve(), "a ring", kills=3)
     assert sum(count for what, count in tally.items() if what.startswith("kills while")) == 3
