@@ -2,6 +2,9 @@
 
 import argparse
 import re
+import shlex
+import sys
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -13,6 +16,20 @@ from mpi_traffic.errors import InputError
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
+
+
+def parse(arguments: Sequence[str] | None, commands: Collection[str]) -> argparse.Namespace:
+    """With a remedy for the two short forms that `./run` takes and the package does not."""
+    words = sys.argv[1:] if arguments is None else list(arguments)
+    if words[:1] == ["-n"]:
+        raise InputError("-n belongs to the launcher; write mpiexec -n RANKS mpi-traffic run CASE")
+    if words and words[0] not in commands and not words[0].startswith("-"):
+        word = shlex.quote(words[0])
+        raise InputError(
+            f"{word} is not a command ({', '.join(sorted(commands))}); "
+            f"if it is a case, write mpi-traffic run {word}"
+        )
+    return build_parser().parse_args(words)
 
 
 def build_parser() -> Parser:

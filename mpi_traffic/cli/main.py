@@ -10,7 +10,7 @@ import sys
 import time
 from collections.abc import Sequence
 
-from mpi_traffic.cli.arguments import build_parser
+from mpi_traffic.cli.arguments import parse
 from mpi_traffic.errors import StoppedEarly, TrafficError
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     leads = (launch.launched_as() or (1, 0))[1] == 0
     try:
         with contextlib.redirect_stdout(sys.stdout if leads else io.StringIO()):
-            options = build_parser().parse_args(arguments)
+            options = parse(arguments, commands.ALONE | commands.TOGETHER)
         if options.command in commands.ALONE:
             if leads:
                 commands.ALONE[options.command](options)
