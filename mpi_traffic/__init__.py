@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mpi_traffic.case.load import load_case
     from mpi_traffic.io.reader import open_result
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "Case",
     "InputError",

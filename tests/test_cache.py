@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mpi_traffic
 from mpi_traffic.compiled.binding import Compiled, Physics
-from mpi_traffic.compiled.cache import prune
+from mpi_traffic.compiled.cache import is_new, prune
 from mpi_traffic.models.state import speed_at_headway
 
 PROGRAM = """
@@ -135,3 +135,10 @@ def test_pruning_spares_other_files_and_processes():
     assert [outcome(process)[0] for process in users] == [0.5, 0.5]
     prune(Path("cache"), 0)
     assert stored() == {*mine}
+
+
+def test_a_cache_that_is_not_there_yet_is_new_unless_it_cannot_be_made(monkeypatch):
+    monkeypatch.setenv("MPI_TRAFFIC_CACHE", "not/there")
+    assert is_new()
+    monkeypatch.setenv("MPI_TRAFFIC_CACHE", "/dev/null/cache")
+    assert not is_new()

@@ -142,3 +142,10 @@ def test_durations(text, seconds):
 def test_a_case_written_out_keeps_the_speed_at_its_entrance():
     case = load_case("figure6a", {"road.ends": "open", "upstream.density": 0.3})
     assert load_case(case.to_dict()).solved_road.upstream.at(0).state == 0.5
+
+
+@pytest.mark.parametrize(
+    ("words", "remedy"), [(["mine.toml"], "mpi-traffic run mine.toml"), (["-n", "2"], "mpiexec -n")]
+)
+def test_the_short_forms_of_the_script_get_their_remedy(command, words, remedy):
+    assert remedy in command(*words, status=2)

@@ -64,6 +64,8 @@ def directory() -> Path:
 def is_new() -> bool:
     """Does the cache work, yet hold less than a whole run needs?"""
     folder = directory()
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
     return os.access(folder, os.W_OK) and len(list(folder.glob("*.done"))) < FEWEST_LOOPS_OF_A_RUN
 
 

@@ -76,21 +76,22 @@ def settle(
     """
     key = random.bits(cell_key, Purpose.SHUFFLE.value)
     new_count = count - leaving + arriving
+    open_holes, unseated = leaving, arriving
     for slot in range(count - 1, new_count - 1, -1):
         # A cell that shrinks gives up its last slots. Who is in them is shuffled into the arrivals.
         if offset[slot] >= CELL:
-            leaving -= 1
+            open_holes -= 1
         else:
-            at = random.below(random.bits(key, slot), arriving + 1)
-            arrivals[arriving] = arrivals[at]
+            at = random.below(random.bits(key, slot), unseated + 1)
+            arrivals[unseated] = arrivals[at]
             arrivals[at]["offset"], arrivals[at]["state"] = offset[slot], state[slot]
-            arriving += 1
-    for k in range(leaving):
+            unseated += 1
+    for k in range(open_holes):
         hole, arrival = holes[k], arrivals[k]
         offset[hole], state[hole] = arrival["offset"], arrival["state"]
     for slot in range(count, new_count):
         # A cell that grows shuffles in those who found no hole.
-        arrival = arrivals[leaving + slot - count]
+        arrival = arrivals[open_holes + slot - count]
         at = random.below(random.bits(key, slot), slot + 1)
         offset[slot], state[slot] = offset[at], state[at]
         offset[at], state[at] = arrival["offset"], arrival["state"]

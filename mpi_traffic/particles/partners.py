@@ -85,7 +85,7 @@ def _draw_each(
     key: np.uint64, vehicles: Vehicles, window: Window, first: int, size: int, drawn: Partners
 ) -> None:
     """An independent draw for every follower."""
-    throw_dice(key, first, size, drawn.luck)
+    throw_dice(key, first, size, drawn.luck)  # Borrowed: the dice of acceptance come afterwards.
     # Unsigned indices spare the test for negative ones that Numba would add to every load.
     for i in range(size):
         pick = drawn.luck[i] * np.uint64(1 if physics.own_cell else window.cells)

@@ -29,7 +29,7 @@ MOST_CELLS, FEWEST_CELLS = 10**5, 8
 MOST_KINETIC_TERMS = 10**8  # in one stage of a step
 # What a step spends in Python and on messages, which more ranks do not shorten.
 # benchmarks/scaling_model.py measures it.
-UNDIVIDED_SECONDS_PER_STEP = 1e-4
+UNDIVIDED_SECONDS_PER_STEP = 5e-5
 
 
 @dataclass(frozen=True)
