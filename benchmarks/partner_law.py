@@ -69,8 +69,8 @@ def main() -> None:
     cases = {f"{k}, {s}": busy_case(k, s) for k in common.KINDS for s in common.SAMPLINGS}
     wide = {"particles.dx": 0.025}
     cases["optimal-speed, cell, Δx = η/4"] = busy_case("optimal-speed", "cell", wide)
-    short = {"particles.count": 12_000, "particles.dx": 0.02}  # Runs of 4 to 9 vehicles.
-    for sampling in common.SAMPLINGS:
+    for sampling, width in {"cell": "kernel.eta", "kinetic": "particles.dx"}.items():
+        short = {"particles.count": 12_000, width: 0.02}  # Runs of 4 to 9 vehicles.
         cases[f"headway, {sampling}, thin cells"] = busy_case("headway", sampling, short)
     if team.leads:
         common.print_header(["case", *(f"{f}: {what}" for f in FIELDS for what in ("p", "noise"))])
