@@ -65,17 +65,22 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=200)
-    seeds, team = parser.parse_args().seeds, launch.join()
+    parser.add_argument("--first-seed", type=int, default=0, help="to try a finding afresh")
+    parser.add_argument("--rows", nargs="+", help="by the names in the first column; default: all")
+    options, team = parser.parse_args(), launch.join()
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
     cases = {f"{k}, {s}": busy_case(k, s) for k in common.KINDS for s in common.SAMPLINGS}
     wide = {"particles.dx": 0.025}
     cases["optimal-speed, cell, Δx = η/4"] = busy_case("optimal-speed", "cell", wide)
     for sampling, width in {"cell": "kernel.eta", "kinetic": "particles.dx"}.items():
         short = {"particles.count": 12_000, width: 0.02}  # Runs of 4 to 9 vehicles.
         cases[f"headway, {sampling}, thin cells"] = busy_case("headway", sampling, short)
+    if unknown := set(options.rows or ()) - set(cases):
+        parser.error(f"--rows has {sorted(unknown)}; choose among {list(cases)}")
     if team.leads:
         common.print_header(["case", *(f"{f}: {what}" for f in FIELDS for what in ("p", "noise"))])
-    for name, case in cases.items():
-        mine = [both_profiles(case, seed) for seed in range(team.rank, seeds, team.size)]
+    for name in options.rows or cases:
+        mine = [both_profiles(cases[name], seed) for seed in seeds[team.rank :: team.size]]
         runs = np.concatenate(team.collect(mine))
         found = [compare(runs[:, 0, k], runs[:, 1, k]) for k in range(len(FIELDS))]
         cells = [(f"{c.p:.2f}", f"{c.noise_ratio:.3f} ± {c.margin:.3f}") for c in found]
