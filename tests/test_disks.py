@@ -201,6 +201,33 @@ def test_a_disk_that_fills_up_despite_the_claim_ends_the_run_cleanly():
     assert not list(Path().glob("*.partial"))
 
 
+LOSES_A_WRITE = """
+import resource
+from pathlib import Path
+from mpi_traffic.io import hdf5
+path = Path("counted.h5")
+with hdf5.laying_out(path, 80_000) as file:
+    file.attrs["written"] = 0
+    hdf5.allocate(file, "data", (10_000,), float, 0.0)
+resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, resource.RLIM_INFINITY))
+try:
+    with hdf5.open_file(Path("counted.h5.partial"), "r+") as file:
+        file["data"][-1] = 1.0
+        file.flush()
+        file.attrs.modify("written", 1)
+except OSError as error:
+    print(error.errno)
+with hdf5.open_file(Path("counted.h5.partial")) as file:
+    print(file.attrs["written"], file["data"][-1])
+"""
+
+
+def test_nothing_is_written_after_a_write_that_failed():
+    """The count lies early in the file, where there is still room."""
+    done = subprocess.run([sys.executable, "-c", LOSES_A_WRITE], capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == ([str(errno.EFBIG), "0", "0.0"], "")
+
+
 TRACE = """
 import os
 from mpi4py import MPI

@@ -18,6 +18,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from mpi_traffic.errors import InputError, TrafficError
 from mpi_traffic.io import files
+from mpi_traffic.io.stream import failing_late
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Slab
 
@@ -44,7 +45,7 @@ def open_file(path: Path, access: str = "r", **options: Any) -> Iterator[Any]:
     notebook may, is either refused or served from what was cached then.
     """
     with (
-        path.open({"r": "rb", "r+": "r+b", "w": "w+b"}[access]) as stream,
+        path.open("rb") if access == "r" else failing_late(path, f"{access[0]}+") as stream,
         h5py.File(stream, access, **options) as file,
     ):
         yield file
