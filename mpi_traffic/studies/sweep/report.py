@@ -130,7 +130,8 @@ def _write_netcdf(sweep: Sweep, findings: list[Finding]) -> Path:
     dataset = xr.Dataset(variables, {**axes, "model": np.array(models, str)}, attributes)
     for name in findings[0].units.keys() & variables.keys():
         dataset[name].attrs["units"] = findings[0].units[name]
+    content = dataset.to_netcdf(engine="h5netcdf")  # In memory: HDF5 meets no lock or full disk.
     with files.writing_to(sweep.folder / "sweep.nc") as path:
-        dataset.to_netcdf(files.partial(path), engine="h5netcdf")
+        files.partial(path).write_bytes(content)
         files.publish(path)
     return path
