@@ -204,20 +204,20 @@ def test_a_disk_that_fills_up_despite_the_claim_ends_the_run_cleanly():
 LOSES_A_WRITE = """
 import resource
 from pathlib import Path
-from mpi_traffic.io import hdf5
+from mpi_traffic.io import files, hdf5
 path = Path("counted.h5")
 with hdf5.laying_out(path, 80_000) as file:
     file.attrs["written"] = 0
     hdf5.allocate(file, "data", (10_000,), float, 0.0)
 resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, resource.RLIM_INFINITY))
 try:
-    with hdf5.open_file(Path("counted.h5.partial"), "r+") as file:
+    with hdf5.open_file(files.partial(path), "r+") as file:
         file["data"][-1] = 1.0
         file.flush()
         file.attrs.modify("written", 1)
 except OSError as error:
     print(error.errno)
-with hdf5.open_file(Path("counted.h5.partial")) as file:
+with hdf5.open_file(files.partial(path)) as file:
     print(file.attrs["written"], file["data"][-1])
 """
 

@@ -45,7 +45,7 @@ def open_file(path: Path, access: str = "r", **options: Any) -> Iterator[Any]:
     notebook may, is either refused or served from what was cached then.
     """
     with (
-        path.open("rb") if access == "r" else failing_late(path, f"{access[0]}+") as stream,
+        path.open("rb") if access == "r" else failing_late(path, access) as stream,
         h5py.File(stream, access, **options) as file,
     ):
         yield file

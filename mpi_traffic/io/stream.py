@@ -38,8 +38,8 @@ class _QuietFile(io.FileIO):
 
 @contextlib.contextmanager
 def failing_late(path: Path, access: str) -> Iterator[io.BufferedRandom]:
-    """Open `path` with "r+" or "w+". The first failed write is raised when the block ends."""
-    file = _QuietFile(path, access)
+    """Open `path` with h5py's "r+" or "w". The first failed write is raised as the block ends."""
+    file = _QuietFile(path, {"r+": "r+", "w": "w+"}[access])
     try:
         with io.BufferedRandom(file) as stream:
             yield stream
