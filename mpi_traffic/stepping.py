@@ -49,8 +49,8 @@ class Solver(Protocol):
 
     time: float
 
-    def step(self, until: float) -> None:
-        """Take one step, shortened if need be to land on `until`."""
+    def step(self, until: float, most: int = 1) -> int:
+        """Take from 1 to `most` steps, landing on `until` if they get there. Returns how many."""
 
     def profiles(self) -> dict[str, Reals]:
         """The fields on the whole road, on every rank."""

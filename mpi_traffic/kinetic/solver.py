@@ -59,12 +59,13 @@ class KineticSolver:
     def nodes(self) -> Nodes:
         return self._stages.nodes
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, most: int = 1) -> int:
         stop = self.problem.road.next_stop(self.time, until)
         while not self._try_step(stop):
             pass
         self._tally += self._stages.moved
         self._stopwatch.lap("kinetic grid")
+        return 1
 
     def _try_step(self, stop: float) -> bool:
         """If it fails, f is as it was, and the next step will be shorter or the grid wider."""

@@ -32,8 +32,9 @@ class ExactSolver:
             complaint = f"holds until waves meet at t = {1 / closing:.4g}; end by then or use muscl"
             raise refusal("macro.scheme", "exact", complaint)
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, most: int = 1) -> int:
         self.time = until
+        return 1
 
     def profiles(self) -> dict[str, Reals]:
         grid = self._grid

@@ -63,7 +63,7 @@ class MacroSolver:
         if saved:
             self._restore(saved)
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, most: int = 1) -> int:
         if self._helps:
             step = self._timetable.next(self.time, until)
             self._stretch.step(step)
@@ -71,6 +71,7 @@ class MacroSolver:
         else:
             _, self.time = next_step(self.time, self._road.next_stop(self.time, until), self._dt)
         self._stopwatch.lap("macroscopic")
+        return 1
 
     def profiles(self) -> dict[str, Reals]:
         density = states = self._stretch.own[:, 0]

@@ -55,7 +55,7 @@ class ParticleSolver:
         self.transfer = Transfer(self._team, counts, halo_cells, with_states, self._exit)
         self.fleet = self.transfer.fleet
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, most: int = 1) -> int:
         now, until = self.time, self.problem.road.next_stop(self.time, until)
         fullest = self.fleet.largest
         if self._exit:
@@ -72,6 +72,7 @@ class ParticleSolver:
             self.sweeper.sweep(self._sweeps + k, chance, middle, dt / sweeps)
         self._sweeps += sweeps
         self.steps += 1
+        return 1
 
     def _longest_step(self, fullest: int) -> float:
         if not self.sampling.kinetic:

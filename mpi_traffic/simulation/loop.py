@@ -70,8 +70,7 @@ class Simulation:
         """Take a tenth of a second's worth of steps, then save or stop if it is time to."""
         track, taken = self.tracks[group], 0
         while taken < self._steps_per_look[group] and not track.has_reached(target):
-            track.step(target)
-            taken += 1
+            taken += track.step(target, self._steps_per_look[group] - taken)
         decision = watch.look(taken)
         self._steps_per_look[group] = decision.steps
         self.stopwatch.lap("waiting")

@@ -39,12 +39,13 @@ class MeasuredTrack(Track):
             self._next = saved.counters["stops"]
             saved.read("stations", self._slab())
 
-    def step(self, until: float) -> None:
+    def step(self, until: float, most: int = 1) -> int:
         stop = self._stops[self._next]
-        super().step(min(until, stop))
+        taken = super().step(min(until, stop), most)
         if self.has_reached(stop):
             self._totals[self._next : self._next + 1] = self.totals_at(self._places, self.tally())
             self._next += 1
+        return taken
 
     def readings(self) -> Fields:
         """Averages over each row's interval; NaN for the rows that are still to come."""

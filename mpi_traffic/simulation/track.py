@@ -35,8 +35,8 @@ class Track:
     def has_reached(self, time: float) -> bool:
         return self.solver.time >= time / self._scales.time
 
-    def step(self, until: float) -> None:
-        self.solver.step(until / self._scales.time)
+    def step(self, until: float, most: int = 1) -> int:
+        return self.solver.step(until / self._scales.time, most)
 
     def profiles(self) -> dict[str, Reals]:
         fields = self.solver.profiles()
