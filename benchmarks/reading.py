@@ -12,7 +12,7 @@ from pathlib import Path
 import common
 import numpy as np
 
-from mpi_traffic.case.measured.detectors import read_measurements
+from mpi_traffic.measurements.detectors import read_measurements
 
 STATIONS, DAYS, SHARE_OF_GAPS = 50, 31.0, 0.02
 UNITS = {"length": "m", "time": "s", "speed": "km/h", "density": "veh/km", "flow": "veh/h"}

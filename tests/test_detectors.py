@@ -10,9 +10,8 @@ from hypothesis import given, settings
 from numpy.testing import assert_allclose, assert_array_equal
 from test_parsers import EXTREMES, damaged, read_or_refused
 
-from mpi_traffic import InputError
-from mpi_traffic.case import limits
-from mpi_traffic.case.measured.detectors import read_measurements
+from mpi_traffic import InputError, limits
+from mpi_traffic.measurements.detectors import read_measurements
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simulate
 from mpi_traffic.analysis import measured_plots
 from mpi_traffic.analysis.scores import Scorer, interpolated
-from mpi_traffic.case.measured.series import intervals
 from mpi_traffic.case.unused import unused_keys
+from mpi_traffic.measurements.series import intervals
 
 
 @pytest.fixture(autouse=True)

@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 from mpi_traffic import InputError, load_case
 from mpi_traffic.case import document, tables, values
-from mpi_traffic.case.profile import read_profile
 from mpi_traffic.formulas.formula import FUNCTIONS, parse_formula
+from mpi_traffic.measurements.profile import read_profile
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.timeout(60)]
 

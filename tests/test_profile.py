@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from mpi_traffic import InputError, load_case, simulate
-from mpi_traffic.case import limits
-from mpi_traffic.case.profile import read_profile
+from mpi_traffic import InputError, limits, load_case, simulate
+from mpi_traffic.measurements.profile import read_profile
 
 CLEAN = "x,density,speed\n10,20.5,90\n20,60,45.5\n50,40,70\n"
 SCALES = {"density": 100, "speed": 100}

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.measured.readings import QUANTITIES
-from mpi_traffic.case.measured.series import Series, intervals
+from mpi_traffic.measurements.readings import QUANTITIES
+from mpi_traffic.measurements.series import Series, intervals
 
 Fields = dict[str, Reals]  # density, speed and flow [time, station], in the case's units
 INTERPOLATION = "interpolation between the ends"

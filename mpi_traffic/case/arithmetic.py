@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from mpi_traffic.case import limits, values
+from mpi_traffic import limits
+from mpi_traffic.case import values
 from mpi_traffic.case.units import Scales
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formula, parse_formula

@@ -18,11 +18,11 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import problems, tables
 from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.measured.detectors import Measurements
-from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.units import Scales
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE, Grid
+from mpi_traffic.measurements.detectors import Measurements
+from mpi_traffic.measurements.profile import Profile
 from mpi_traffic.models.kernel import LookAhead
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.rules import RULES, custom

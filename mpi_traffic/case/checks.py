@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import limits, ranges, road_checks, tables
+from mpi_traffic.case import ranges, road_checks, tables
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.initial import is_piecewise_constant
 from mpi_traffic.case.pressure import check_pressure

@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import limits, tables, toml, values
-from mpi_traffic.case.text import read_text
+from mpi_traffic import limits
+from mpi_traffic.case import tables, toml, values
 from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.measurements.text import read_text
 
 Document = dict[str, Any]
 BUNDLED = Path(__file__).resolve().parent.parent / "cases"

@@ -5,9 +5,9 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import values
 from mpi_traffic.case.arithmetic import Arithmetic
-from mpi_traffic.case.profile import Profile
 from mpi_traffic.case.tables import Initial
 from mpi_traffic.grid import Grid
+from mpi_traffic.measurements.profile import Profile
 from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.road import Slices
 

@@ -12,11 +12,11 @@ from mpi_traffic.case.case import Case
 from mpi_traffic.case.defaults import DefaultComparison, with_defaults
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.measured import driving
-from mpi_traffic.case.measured.detectors import Measurements
 from mpi_traffic.case.measured.source import filled_in, find_file, measurements_of
-from mpi_traffic.case.profile import read_profile
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.detectors import Measurements
+from mpi_traffic.measurements.profile import read_profile
 from mpi_traffic.models.laws.law import CellLaw
 from mpi_traffic.models.rules import RULES
 

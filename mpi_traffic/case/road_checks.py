@@ -1,6 +1,7 @@
 """What must hold between the keys of units, ends, ramps and detectors, and the chosen models."""
 
-from mpi_traffic.case import limits, tables
+from mpi_traffic import limits
+from mpi_traffic.case import tables
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.units import Scales
 from mpi_traffic.errors import InputError, refusal

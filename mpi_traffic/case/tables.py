@@ -8,7 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
-from mpi_traffic.case import limits, values
+from mpi_traffic import limits
+from mpi_traffic.case import values
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.rules import RULES

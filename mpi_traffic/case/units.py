@@ -1,24 +1,13 @@
-"""The units of a case, and the scales that make it dimensionless. Pint is imported on first use."""
+"""The units of a case, and the scales that make it dimensionless."""
 
 import functools
-import re
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mpi_traffic.case import tables, values
-from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.units import factor
 
-# Pint evaluates the text, so it gets only words, signs and one-digit powers.
-WORD = r"(?:1|[^\W\d]{1,20}(?:(?:\^|\*\*)-?\d|⁻¹)?)"
-UNIT = re.compile(rf"{WORD}(?:(?: ?[/*·] ?| ){WORD}){{0,4}}")
 BASE_UNITS = {"length": "m", "time": "s", "speed": "m/s", "density": "veh/m", "flow": "veh/s"}
-DEFINITIONS = (
-    "vehicle = 1 = veh = vehs = car",
-    "kmh = km/hour = kmph",
-    "vph = vehicle/hour",
-    "vpm = vehicle/mile",
-    "vpkm = vehicle/km",
-)
 
 
 class Scales(NamedTuple):
@@ -34,36 +23,6 @@ class Scales(NamedTuple):
 
     def of(self, quantity: str) -> float:
         return self._asdict().get(quantity, 1.0)
-
-
-@functools.cache
-def _registry() -> Any:
-    import pint
-
-    registry: Any = pint.UnitRegistry(on_redefinition="ignore")
-    for definition in DEFINITIONS:
-        registry.define(definition)
-    return registry
-
-
-def _unit(text: str) -> Any:
-    """Traffic has no use for mega-anything, so KM/H can only mean km/h."""
-    words = " ".join(text.lower().split())
-    try:
-        if UNIT.fullmatch(words):
-            return _registry().parse_units(words)
-    except Exception:  # Pint's parser raises errors of many kinds.
-        pass
-    raise InputError("is not a known unit; write one such as m, mi, s, h, km/h, veh/km or veh/h")
-
-
-@functools.cache
-def factor(given: str, wanted: str) -> float:
-    """What a number in the unit `given` is multiplied by to be in the unit `wanted`."""
-    source, target = _unit(given), _unit(wanted)
-    if source.dimensionality != target.dimensionality:
-        raise InputError(f"is a unit of another kind; write one such as {wanted}")
-    return float(_registry().convert(1.0, source, target))
 
 
 def read_units(

@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from mpi_traffic.case import limits
+from mpi_traffic import limits
 from mpi_traffic.errors import InputError, refusal
 
 Value = TypeVar("Value")

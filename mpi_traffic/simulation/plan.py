@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import limits
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.problems import kinetic_problem, macro_problem, particle_problem
 from mpi_traffic.case.tables import Macro

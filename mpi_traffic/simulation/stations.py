@@ -7,9 +7,9 @@ import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
 from mpi_traffic.case.case import Case
-from mpi_traffic.case.measured.series import intervals
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import measured
+from mpi_traffic.measurements.series import intervals
 from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
-from mpi_traffic.case.measured.series import Series
-from mpi_traffic.case.profile import Profile
 from mpi_traffic.errors import refusal
+from mpi_traffic.measurements.profile import Profile
+from mpi_traffic.measurements.series import Series
 
 if TYPE_CHECKING:
     from mpi_traffic.case.case import Case

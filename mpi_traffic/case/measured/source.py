@@ -6,9 +6,9 @@ from pathlib import Path
 
 from mpi_traffic.case import document, tables
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.measured.detectors import Measurements, read_measurements
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.detectors import Measurements, read_measurements
 
 
 def find_file(name: str, directory: Path) -> Path:

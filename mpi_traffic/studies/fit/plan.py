@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 import mpi_traffic
+from mpi_traffic import limits
 from mpi_traffic.analysis.scores import INTERPOLATION, Scorer
-from mpi_traffic.case import document, limits, tables, unused, values
+from mpi_traffic.case import document, tables, unused, values
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.load import Source, Written, apply_settings, load_case, read_source

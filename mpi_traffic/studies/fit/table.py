@@ -9,8 +9,8 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables, values
-from mpi_traffic.case.measured.readings import QUANTITIES
 from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.measurements.readings import QUANTITIES
 
 FITTED_TABLES = ("parameters", "model", "kernel", "initial", *tables.ENDS, "ramp", "macro")
 # Keys of those tables that are no number, or that belong to the method and not to the traffic.

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import first_defaults, limits, values
+from mpi_traffic import limits
+from mpi_traffic.case import first_defaults, values
 from mpi_traffic.case.case import Case
 from mpi_traffic.case.load import Written, apply_settings, load_case, read_source
 from mpi_traffic.errors import InputError, refusal

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case import limits
-from mpi_traffic.case.measured import clock
-from mpi_traffic.case.measured.header import UNIT_WORDS, Vocabulary, bare
-from mpi_traffic.case.measured.marks import NUMBER, is_error_value
-from mpi_traffic.case.measured.numbers import NumberReader
-from mpi_traffic.case.measured.stated import SPELLED_OUT
-from mpi_traffic.case.measured.table import Block, Table
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements import clock
+from mpi_traffic.measurements.header import UNIT_WORDS, Vocabulary, bare
+from mpi_traffic.measurements.marks import NUMBER, is_error_value
+from mpi_traffic.measurements.numbers import NumberReader
+from mpi_traffic.measurements.stated import SPELLED_OUT
+from mpi_traffic.measurements.table import Block, Table
 
 QUANTITIES = ("density", "speed", "flow")
 POSITIONS = ("position", "pos", "location", "distance", "chainage", "milepost", "postmile")

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case import limits
-from mpi_traffic.case.measured import fields, stated
-from mpi_traffic.case.measured.readings import QUANTITIES, VOCABULARY, read_rows
-from mpi_traffic.case.measured.table import open_table
-from mpi_traffic.case.units import factor
 from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.measurements import fields, stated
+from mpi_traffic.measurements.readings import QUANTITIES, VOCABULARY, read_rows
+from mpi_traffic.measurements.table import open_table
+from mpi_traffic.measurements.units import factor
 
 DIRECTIONS = ("rising", "falling")
 FEWEST_STATIONS = 3

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import limits
-from mpi_traffic.case.measured.header import Vocabulary
-from mpi_traffic.case.measured.numbers import NumberReader
-from mpi_traffic.case.measured.stated import stated_factors
-from mpi_traffic.case.measured.table import Table, open_table
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.header import Vocabulary
+from mpi_traffic.measurements.numbers import NumberReader
+from mpi_traffic.measurements.stated import stated_factors
+from mpi_traffic.measurements.table import Table, open_table
 
 VOCABULARY = Vocabulary(
     spellings={

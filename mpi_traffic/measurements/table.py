@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from mpi_traffic.case.measured.header import (
+from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.header import (
     LINES_SEARCHED,
     LONGEST_LINE,
     Header,
@@ -15,9 +16,8 @@ from mpi_traffic.case.measured.header import (
     find_header,
     split_cells,
 )
-from mpi_traffic.case.measured.marks import COMMENT_MARKS, is_comment, is_error_value
-from mpi_traffic.case.text import read_text
-from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.marks import COMMENT_MARKS, is_comment, is_error_value
+from mpi_traffic.measurements.text import read_text
 
 BLOCK_CHARACTERS = 2**16
 CHARACTERS_SEARCHED = 1_000_000

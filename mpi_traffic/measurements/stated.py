@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from mpi_traffic.case.measured.header import Header
-from mpi_traffic.case.units import factor
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.header import Header
+from mpi_traffic.measurements.units import factor
 
 KINDS = {"x": "length", "time": "time", "density": "density", "speed": "speed", "flow": "flow"}
 SPELLINGS = {

@@ -3,10 +3,10 @@
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case.measured.readings import Readings
-from mpi_traffic.case.measured.stated import Conversion
-from mpi_traffic.case.units import factor
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.readings import Readings
+from mpi_traffic.measurements.stated import Conversion
+from mpi_traffic.measurements.units import factor
 
 # What loggers write for a dead detector. The positive ones could also be measurements.
 NEGATIVE_MARKS = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from mpi_traffic.case.measured.marks import COMMENT_MARKS, NUMBER, is_comment
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.marks import COMMENT_MARKS, NUMBER, is_comment
 
 DELIMITERS = (";", "\t", ",", "|", " ")
 BRACKETED = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")

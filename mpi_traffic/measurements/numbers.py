@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.measured.header import bare
-from mpi_traffic.case.measured.marks import NUMBER
 from mpi_traffic.errors import InputError
+from mpi_traffic.measurements.header import bare
+from mpi_traffic.measurements.marks import NUMBER
 
 LARGEST = 1e100
 # These search a whole column at once, with a line end before and after every cell.

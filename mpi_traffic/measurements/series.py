@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.measured.detectors import STEPS_IN_A_PAUSE
+from mpi_traffic.measurements.detectors import STEPS_IN_A_PAUSE
 
 
 @dataclass(frozen=True, eq=False)
