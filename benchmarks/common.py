@@ -9,7 +9,6 @@ from typing import Any
 from reference import Reference
 
 from mpi_traffic import Case, load_case
-from mpi_traffic.case.problems import kinetic_problem, macro_problem, particle_problem
 from mpi_traffic.io.result import versions
 from mpi_traffic.kinetic.solver import KineticSolver
 from mpi_traffic.macro.solver import MacroSolver
@@ -58,7 +57,7 @@ def reference_for(case: Case, **formulas: Any) -> Reference:
 
 
 def particles(case: Case, team: Team | None = None, until: float = 0.0) -> ParticleSolver:
-    solver = ParticleSolver(particle_problem(case), team or Team(None), Stopwatch())
+    solver = ParticleSolver(case.particle_model.problem, team or Team(None), Stopwatch())
     while solver.time < until:
         solver.step(until)
     return solver
@@ -66,7 +65,7 @@ def particles(case: Case, team: Team | None = None, until: float = 0.0) -> Parti
 
 def kinetic_grid(case: Case, until: float = 0.0) -> KineticSolver:
     """The solver of a case's first model, which is `kinetic`."""
-    solver = KineticSolver(kinetic_problem(case, case.macro[0]), Team(None), Stopwatch())
+    solver = KineticSolver(case.macro_models[0].problem, Team(None), Stopwatch())
     while solver.time < until:
         solver.step(until)
     return solver
@@ -74,7 +73,7 @@ def kinetic_grid(case: Case, until: float = 0.0) -> KineticSolver:
 
 def finite_volumes(case: Case) -> MacroSolver:
     """The solver of a case's first model, at the start."""
-    return MacroSolver(macro_problem(case, case.macro[0]), Team(None), Stopwatch())
+    return case.macro_models[0].solver(Team(None), Stopwatch())
 
 
 def seconds_per_call(call: Callable[[], object], repeats: int = 1) -> float:

@@ -25,9 +25,7 @@ from common import (
 from mpi_traffic import Case, load_case
 from mpi_traffic.analysis.distances import averaged, l1, noise_level
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.first_defaults import with_first_defaults
-from mpi_traffic.case.problems import macro_problem
-from mpi_traffic.macro.solver import MacroSolver
+from mpi_traffic.loading.first_defaults import with_first_defaults
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
 
@@ -75,7 +73,7 @@ def reference(kind: str, eta: float) -> Reals:
 
 def model_1(eta: float) -> Reals:
     case = case_of(KINDS[0], eta, {"macro": [{"model": "nonlocal-flux"}]})
-    solver = MacroSolver(macro_problem(case, case.macro[0]), Team(None), Stopwatch())
+    solver = case.macro_models[0].solver(Team(None), Stopwatch())
     while solver.time < 1:
         solver.step(1)
     return solver.profiles()["density"]

@@ -10,9 +10,9 @@ from mpi_traffic.errors import InputError, StoppedEarly, TrafficError
 
 if TYPE_CHECKING:
     from mpi_traffic.api import fit, simulate
-    from mpi_traffic.case.case import Case
-    from mpi_traffic.case.load import load_case
     from mpi_traffic.io.reader import open_result
+    from mpi_traffic.loading.case import Case
+    from mpi_traffic.loading.load import load_case
 
 __version__ = "1.1.0"
 __all__ = [
@@ -28,9 +28,9 @@ __all__ = [
 
 # Imported on first use, so that importing the package starts neither MPI nor Numba.
 _MODULES = {
-    "Case": "case.case",
+    "Case": "loading.case",
     "fit": "api",
-    "load_case": "case.load",
+    "load_case": "loading.load",
     "open_result": "io.reader",
     "simulate": "api",
 }

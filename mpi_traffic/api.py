@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from mpi_traffic.case import unused
-from mpi_traffic.case.load import Source, load_case
 from mpi_traffic.io.reader import open_result
+from mpi_traffic.loading import unused
+from mpi_traffic.loading.load import Source, load_case
 from mpi_traffic.models.rules import custom
 from mpi_traffic.models.rules.rule import Interaction
 from mpi_traffic.parallel import launch
-from mpi_traffic.simulation.report import Console
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.runner import run_case
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.studies.fit.outcome import Fit

@@ -9,9 +9,6 @@ import numpy as np
 from common import RUN
 
 from mpi_traffic import load_case
-from mpi_traffic.case.problems import macro_problem
-from mpi_traffic.macro.exact import ExactSolver
-from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
 
@@ -41,11 +38,7 @@ def macro_case(model, initial, end, settings=None, **options):
 
 def finished(case, team=None):
     """The solver of a case's first macroscopic model, at the end."""
-    problem, end = macro_problem(case, case.macro[0]), case.time.end / case.scales.time
-    if problem.scheme == "exact":
-        solver = ExactSolver(problem, end)
-    else:
-        solver = MacroSolver(problem, team or Team(None), Stopwatch())
+    solver, end = case.macro_models[0].solver(team or Team(None), Stopwatch()), case.duration
     while solver.time < end:
         solver.step(end)
     return solver

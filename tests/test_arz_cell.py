@@ -10,10 +10,10 @@ from support import macro_case, solved
 
 from mpi_traffic import InputError, load_case, simulate
 from mpi_traffic.analysis.distances import l1
-from mpi_traffic.analysis.expectations import cautions, why_apart
-from mpi_traffic.case import unused
-from mpi_traffic.case.first_defaults import with_first_defaults
-from mpi_traffic.models.cell_pressure import lag
+from mpi_traffic.analysis.expectations import cautions
+from mpi_traffic.loading import unused
+from mpi_traffic.loading.first_defaults import with_first_defaults
+from mpi_traffic.problem.cell_pressure import lag
 from mpi_traffic.studies.paper.spread import PRINTED
 
 DEFAULTS = {"macro": None, "particles.count": 1000}
@@ -139,7 +139,7 @@ def test_a_pile_is_followed_only_if_it_spans_several_cells(eta, follows):
     keys |= {"particles.count": 20_000, "particles.placement": "stratified"}
     case = load_case("figure10", keys | {"initial.speed": [0.6, 0.5], "initial.spread": 0})
     assert (simulate(case)["comparison/arz-cell/l1_density"][-1] < 0.08) == follows
-    assert (why_apart(case, case.macro[0]) is None) == follows
+    assert (case.macro_models[0].why_apart() is None) == follows
 
 
 def test_units_change_nothing_but_the_scales():

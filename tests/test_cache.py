@@ -10,12 +10,12 @@ from pathlib import Path
 import mpi_traffic
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.cache import is_new, prune
-from mpi_traffic.models.state import speed_at_headway
+from mpi_traffic.problem.state import speed_at_headway
 
 PROGRAM = """
 from mpi_traffic.formulas.formula import parse_formula
 from mpi_traffic.compiled.binding import Compiled, Physics
-from mpi_traffic.models.state import speed_at_headway
+from mpi_traffic.problem.state import speed_at_headway
 import sys
 loop = Compiled(speed_at_headway, Physics(V=parse_formula(sys.argv[1], ("s",))))
 print(loop(2.0), sum(loop.dispatcher.stats.cache_hits.values()))

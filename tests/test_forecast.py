@@ -8,7 +8,6 @@ import pytest
 from support import open_road, small, small_words
 
 from mpi_traffic import load_case, simulate
-from mpi_traffic.io.layout import macro_group
 from mpi_traffic.simulation import forecast, ranks
 from mpi_traffic.simulation.forecast import Forecast, Trial, duration, try_solver
 from mpi_traffic.stepping import next_step
@@ -45,8 +44,7 @@ def steady(monkeypatch):
 
     def make_tracks(case, *_):
         tried.append(case)
-        groups = ["particles"] * bool(case.particles) + [macro_group(m) for m in case.macro]
-        return dict.fromkeys(groups, SimpleNamespace(solver=None))
+        return {model.group: SimpleNamespace(solver=None) for model in case.models}
 
     monkeypatch.setattr(forecast, "make_tracks", make_tracks)
     monkeypatch.setattr(forecast, "try_solver", lambda *_: Trial(100, 1000, 0, 0.1, [np.ones(200)]))

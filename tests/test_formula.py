@@ -11,7 +11,7 @@ from mpi_traffic.compiled import elementary
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.formulas.formula import parse_formula
 from mpi_traffic.formulas.jumps import is_stepwise, jumps
-from mpi_traffic.models.state import speed_at_headway
+from mpi_traffic.problem.state import speed_at_headway
 
 PYTHON = {"sin": math.sin, "tanh": math.tanh, "abs": abs, "min": min, "pi": math.pi}
 FORMS = [f"({{0}} {sign} {{1}})" for sign in "+-*<>"]

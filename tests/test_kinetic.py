@@ -11,8 +11,8 @@ from support import solved
 from mpi_traffic import InputError, StoppedEarly, TrafficError, load_case, simulate
 from mpi_traffic.analysis.distances import averaged, l1
 from mpi_traffic.analysis.distribution import distribution
-from mpi_traffic.case import unused
 from mpi_traffic.kinetic import implicit
+from mpi_traffic.loading import unused
 
 KINDS = ("optimal-speed", "follow-the-leader", "headway")
 WAVE = "0.5 + 0.3*sin(pi*x)"

@@ -3,7 +3,6 @@
 import pytest
 
 from mpi_traffic import load_case, simulate
-from mpi_traffic.analysis.expectations import why_apart
 
 
 def final_distances(name, count):
@@ -27,7 +26,7 @@ def test_particles_tell_two_models_apart(name, near, far):
     found = final_distances(name, 200_000)
     assert found[near] < 1.5 and found[far] > 2 * found[near]
     case = load_case(name)
-    assert {macro.name for macro in case.macro if why_apart(case, macro)} == {far}
+    assert {model.name for model in case.macro_models if model.why_apart()} == {far}
 
 
 @pytest.mark.parametrize("name", ["pressure-speed", "pressure-headway"])

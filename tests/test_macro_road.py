@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from support import finished, macro_case, solved
 
-from mpi_traffic.case.problems import macro_problem
-from mpi_traffic.macro.solver import MacroSolver
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
@@ -31,8 +29,8 @@ def averaged(function, grid):
 def any_road(model, scheme, density, end, settings, state=0.5, **options):
     """An open road. Second-order models have one state at the start and at both ends."""
     initial, settings = {"density": density}, {"road.ends": "open"} | settings
-    if hasattr(LAWS[model], "state"):
-        name = LAWS[model].state
+    if LAWS[model].carries_state:
+        name = LAWS[model].state or "speed"
         initial[name] = state
         if model == "arz-cell":
             settings |= {"model.lambda": 0.5, "model.epsilon": 0.01}
@@ -174,7 +172,7 @@ def test_a_stretch_of_a_long_ring_is_an_open_road_with_the_ring_at_its_ends(mode
     errors = []
     for cells in (100, 200):
         case = any_road(model, "muscl", hump, 1, long, speed, dx=1 / cells)
-        ring = MacroSolver(macro_problem(case, case.macro[0]), Team(None), Stopwatch())
+        ring = case.macro_models[0].solver(Team(None), Stopwatch())
         times, seen = np.linspace(0, 1, 4 * cells + 1), []
         for time in times:
             while ring.time < time:
@@ -183,7 +181,7 @@ def test_a_stretch_of_a_long_ring_is_an_open_road_with_the_ring_at_its_ends(mode
             seen.append([fields[:, k - 1 : k + 1].mean(1) for k in (2 * cells, 3 * cells)])
         short = {"road.start": 0, "road.end": 1}
         case = any_road(model, "muscl", hump, 1, short, speed, dx=1 / cells)
-        problem = macro_problem(case, case.macro[0])
+        problem = case.macro_models[0].problem
         ends = {
             name: replace(end, density=Series(times, rho), state=Series(times, u), changes=None)
             for (name, end), (rho, u) in zip(
@@ -192,8 +190,8 @@ def test_a_stretch_of_a_long_ring_is_an_open_road_with_the_ring_at_its_ends(mode
                 strict=True,
             )
         }
-        problem = replace(problem, road=replace(problem.road, **ends))
-        road = MacroSolver(problem, Team(None), Stopwatch())
+        case.macro_models[0].problem = replace(problem, road=replace(problem.road, **ends))
+        road = case.macro_models[0].solver(Team(None), Stopwatch())
         while road.time < 1:
             road.step(1)
         errors.append(np.abs(road.profiles()["density"] - fields[0, 2 * cells : 3 * cells]).mean())
@@ -217,7 +215,7 @@ def test_ramps_change_a_steady_flow_by_their_flow_and_share(model, scheme):
     assert flow[45] / flow[20] == pytest.approx(0.7, rel=1e-4)
     profiles = solver.profiles()
     np.testing.assert_allclose(stayed / 0.04, profiles["density"], rtol=5e-3)
-    if hasattr(LAWS[model], "state"):
+    if LAWS[model].carries_state:
         assert np.ptp(profiles["speed"]) < 1e-9
 
 

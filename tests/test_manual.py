@@ -17,6 +17,7 @@ PAGES = {page: page.read_text("utf-8") for page in [ROOT / "README.md", *ROOT.gl
 
 def test_every_key_and_model_is_described():
     keys = [f"{name}.{key}" for name, kind in tables.TABLES.items() for key in tables.keys_of(kind)]
+    keys += [f"macro.{key}" for law in LAWS.values() for key in law.options]
     assert [key for key in keys if f"`{key}`" not in PAGES[ROOT / "docs/case.md"]] == []
     assert [m for m in [*RULES, *LAWS] if f"`{m}`" not in PAGES[ROOT / "docs/models.md"]] == []
 

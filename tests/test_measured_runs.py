@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simulate
 from mpi_traffic.analysis import measured_plots
 from mpi_traffic.analysis.scores import Scorer, interpolated
-from mpi_traffic.case.unused import unused_keys
+from mpi_traffic.loading.unused import unused_keys
 from mpi_traffic.measurements.series import intervals
 
 

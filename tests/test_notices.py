@@ -12,7 +12,7 @@ from mpi_traffic import load_case, open_result, simulate
 from mpi_traffic.analysis import plots
 from mpi_traffic.analysis.expectations import cautions
 from mpi_traffic.case.document import bundled_cases
-from mpi_traffic.case.unused import USES, notices_of_run, unused_keys
+from mpi_traffic.loading.unused import OPTIONAL, notices_of_run, unused_keys
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.stepping import Stopwatch
@@ -108,7 +108,7 @@ def test_the_same_holds_for_the_ends_of_a_road(solver):
 
     def speeds(settings):
         changed = load_case(case, settings)
-        (track,) = make_tracks(changed, Team(None), Stopwatch(), lambda _: None).values()
+        (track,) = make_tracks(changed, Team(None), Stopwatch()).values()
         while not track.has_reached(0.1):
             track.step(0.1)
         return track.profiles()["speed"]
@@ -173,7 +173,7 @@ def test_a_bundled_case_gives_no_notice(name):
 
 def test_every_row_names_a_key():
     manual = (Path(__file__).parent.parent / "docs/case.md").read_text("utf-8")
-    assert [key for key in USES if f"`{key}`" not in manual] == []
+    assert [k for t, keys in OPTIONAL.items() for k in keys if f"`{t}.{k}`" not in manual] == []
 
 
 def test_each_way_in_gives_one_notice(command, capsys):

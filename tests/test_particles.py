@@ -9,7 +9,6 @@ from common import KINDS, SAMPLINGS, paper_case, particles
 from support import vehicles
 
 from mpi_traffic.analysis.distances import l1, noise_level
-from mpi_traffic.case.problems import particle_problem
 from mpi_traffic.particles.sampling import Sampling
 
 UNIFORM = {"initial.breaks": [], "initial.density": 0.5, "initial.spread": 0.3}
@@ -56,7 +55,7 @@ def test_a_shortened_step_scales_its_probability():
 
 def test_the_window_survives_rounding():
     case = paper_case("optimal-speed", "cell", 10, {"kernel.eta": 0.3, "particles.dx": 0.1})
-    assert Sampling.of(particle_problem(case)).window == 4
+    assert Sampling.of(case.particle_model.problem).window == 4
 
 
 @pytest.mark.parametrize(("count", "dx"), CELL_LOADS.values(), ids=CELL_LOADS)

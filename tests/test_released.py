@@ -18,10 +18,10 @@ from support import DATA
 import mpi_traffic
 from mpi_traffic import Case, load_case, open_result
 from mpi_traffic.case import tables
-from mpi_traffic.case.first_defaults import with_first_defaults
 from mpi_traffic.cli.arguments import build_parser
 from mpi_traffic.io.checkpoint import Checkpoint
 from mpi_traffic.io.reader import solutions
+from mpi_traffic.loading.first_defaults import with_first_defaults
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
 from mpi_traffic.models.rules import RULES
@@ -113,6 +113,7 @@ def test_commands_and_flags(name):
 def test_keys_and_models():
     for table, pinned in PINS["keys"].items():
         now = {key: field.name for key, field in tables.keys_of(tables.TABLES[table]).items()}
+        now |= {key: key for law in LAWS.values() for key in law.options if table == "macro"}
         assert pinned.items() <= now.items()
     assert set(PINS["rules"]) <= set(RULES) and set(PINS["laws"]) <= set(LAWS)
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from mpi_traffic import load_case
-from mpi_traffic.case.problems import particle_problem
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.stepping import Stopwatch
@@ -26,7 +25,7 @@ def test_a_platoon_moves_at_its_speed_however_short_the_step(units_per_step):
         "time": {"end": STEPS * dt},
     }
     case = load_case(platoon)
-    solver = ParticleSolver(particle_problem(case), Team(None), Stopwatch())
+    solver = ParticleSolver(case.particle_model.problem, Team(None), Stopwatch())
     before = solver.state().arrays["offset"].rows.astype(np.int64)
     while solver.time < case.time.end:
         solver.step(case.time.end)

@@ -9,7 +9,7 @@ from support import DATA
 
 from mpi_traffic import load_case, open_result
 from mpi_traffic.analysis.expectations import cautions
-from mpi_traffic.case.first_defaults import with_first_defaults
+from mpi_traffic.loading.first_defaults import with_first_defaults
 from mpi_traffic.studies.sweep.members import plan_sweep
 
 SLOW = {"kernel.eta": 0.1, "model.epsilon": 1e-3}

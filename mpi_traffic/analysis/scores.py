@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
+from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.readings import QUANTITIES
 from mpi_traffic.measurements.series import Series, intervals
 

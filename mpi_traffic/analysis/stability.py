@@ -5,14 +5,14 @@ import math
 import numpy as np
 import xarray as xr
 
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import driver, meetings
+from mpi_traffic.loading.case import Case
+from mpi_traffic.models.meetings import meetings
 
 STEP_IN_DENSITY = 1e-6
 
 
 def _slope(case: Case, density: float) -> float:
-    lower, upper = driver(case).V.at(density + np.array([-1, 1]) * STEP_IN_DENSITY)
+    lower, upper = case.driver.V.at(density + np.array([-1, 1]) * STEP_IN_DENSITY)
     return float(upper - lower) / (2 * STEP_IN_DENSITY)
 
 

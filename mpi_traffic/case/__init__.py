@@ -1,1 +1,1 @@
-"""TOML, formulas and profiles in; one validated, frozen Case out."""
+"""A case as plain data: its tables, their keys and the readers of their values."""

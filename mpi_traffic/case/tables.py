@@ -1,6 +1,6 @@
 """The tables of a case file: every key, its reader and its default.
 
-A default of None is filled in from other keys by `defaults.py`, or means "not used".
+A default of None is filled in from other keys by `loading/defaults.py`, or means "not used".
 """
 
 import dataclasses
@@ -11,8 +11,6 @@ from typing import Any, TypeVar
 from mpi_traffic import limits
 from mpi_traffic.case import values
 from mpi_traffic.errors import InputError, refusal
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.rules import RULES
 
 Table = TypeVar("Table")
 Pieces = float | str | tuple[float | str, ...]
@@ -47,7 +45,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Model:
-    kind: str | None = key(values.choice(RULES), None)
+    kind: str | None = key(values.word, None)
     epsilon: float | None = key(values.positive, None)
     a: float | None = key(values.positive, None)
     lam: float | None = key(values.positive, None, name="lambda")
@@ -125,24 +123,18 @@ class Particles:
 
 @dataclass(frozen=True)
 class Macro:
-    model: str = key(values.choice(LAWS))
+    """The keys that every model has. Its own are in `options`, and read as attributes too."""
+
+    model: str = key(values.word)
     name: str = key(values.name, "")
     dx: float | None = key(values.positive, None)
-    scheme: str = key(values.choice(("muscl", "upwind", "weno", "split", "exact")), "muscl")
-    pressure: str | float | None = key(values.pressure, None)
-    g: str | None = key(values.formula_text, None)
-    tau: float | None = key(values.positive, None)
-    strength: float | None = key(values.not_negative, None)
-    states: int | None = key(values.whole(2, limits.STATES), None)
-    relaxation: float | None = key(values.positive, None)
+    scheme: str = key(values.word, "")
+    options: dict[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
-    @property
-    def has_pressure_formula(self) -> bool:
-        return isinstance(self.pressure, str) and self.pressure not in values.DERIVED_PRESSURES
-
-    @property
-    def is_kinetic(self) -> bool:
-        return self.model == "kinetic"
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "options":
+            raise AttributeError(name)
+        return self.options.get(name)
 
 
 @dataclass(frozen=True)
@@ -191,7 +183,8 @@ NAMES = (*TABLES, *FREE)
 
 
 def keys_of(table: Any) -> dict[str, dataclasses.Field]:
-    return {field.metadata["name"] or field.name: field for field in dataclasses.fields(table)}
+    fields = (field for field in dataclasses.fields(table) if field.metadata)
+    return {field.metadata["name"] or field.name: field for field in fields}
 
 
 def unknown_key(label: str, name: str, value: Any, known: Mapping[str, Any]) -> InputError:
@@ -220,7 +213,7 @@ def as_dict(table: Any) -> dict[str, Any]:
         value = getattr(table, field.name)
         if value is not None and not (field.metadata.get("extra") and value == field.default):
             found[name] = value
-    return found
+    return found | getattr(table, "options", {})
 
 
 def missing(name: str, reason: str = "") -> InputError:

@@ -14,7 +14,6 @@ from mpi_traffic.errors import InputError, refusal
 
 Value = TypeVar("Value")
 SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
-DERIVED_PRESSURES = ("paper", "scaled")
 DURATION_PART = r"(\d+(?:\.\d+)?) ?(s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?) ?"
 
 
@@ -68,12 +67,15 @@ def whole(least: int, most: int) -> Callable[[Any], int]:
     return reader
 
 
+def word(value: Any) -> str:
+    return re.sub(r"[_ ]", "-", str(value).strip().lower())
+
+
 def choice(options: Iterable[str]) -> Callable[[Any], str]:
     def reader(value: Any) -> str:
-        word = re.sub(r"[_ ]", "-", str(value).strip().lower())
-        if word not in options:
-            raise InputError(f"is not known; {suggestion(word, options)}")
-        return word
+        if word(value) not in options:
+            raise InputError(f"is not known; {suggestion(word(value), options)}")
+        return word(value)
 
     return reader
 
@@ -117,17 +119,6 @@ def pieces(value: Any) -> float | str | tuple[float | str, ...]:
             return formula_text(item)
 
     return tuple(map(piece, value)) if is_list(value) else piece(value)
-
-
-def pressure(value: Any) -> str | float:
-    """A slope, the name of one, or a formula."""
-    try:
-        number(value)
-    except InputError:
-        text = formula_text(value)
-        is_name = text.isalpha() and text.lower() not in ("rho", "ρ")
-        return choice(DERIVED_PRESSURES)(text) if is_name else text
-    return positive(value)
 
 
 def duration(value: Any) -> float:

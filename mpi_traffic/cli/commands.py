@@ -4,17 +4,18 @@ import contextlib
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mpi_traffic.case import document, unused, values
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.load import load_case
+from mpi_traffic.case import document, values
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.report import Console
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.stopping import Alarm
+
+if TYPE_CHECKING:
+    from mpi_traffic.loading.case import Case
 
 WITHOUT_MPI = f"For more than one rank, {launch.how_to_get_ranks()}."
 
@@ -23,7 +24,9 @@ def _settings(options: Namespace) -> dict[str, Any]:
     return dict(map(document.parse_setting, options.set))
 
 
-def _load(options: Namespace, team: Team) -> Case:
+def _load(options: Namespace, team: Team) -> "Case":
+    from mpi_traffic.loading.load import load_case
+
     output = {} if options.output is None else {"output.file": options.output}
     return team.from_leader(lambda: load_case(options.case, _settings(options) | output))
 
@@ -31,6 +34,7 @@ def _load(options: Namespace, team: Team) -> Case:
 def run(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
         case, console = _load(options, team), Console(team.leads, options.quiet)
+        from mpi_traffic.loading import unused
         from mpi_traffic.simulation.runner import run_case
 
         console.notify(*unused.notices_of_run(case))

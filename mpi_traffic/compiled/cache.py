@@ -27,7 +27,18 @@ from numba.core.runtime import rtsys
 PACKAGE = Path(__file__).resolve().parent.parent
 # The layers that hold nothing that is compiled. An edit to them keeps the cache.
 PLAIN_LAYERS = frozenset(
-    {"cli", "api", "studies", "simulation", "analysis", "io", "case", "measurements"}
+    {
+        "cli",
+        "api",
+        "studies",
+        "simulation",
+        "analysis",
+        "io",
+        "case",
+        "measurements",
+        "loading",
+        "setting",
+    }
 )
 PATIENCE_SECONDS = 120
 FEWEST_LOOPS_OF_A_RUN = 4

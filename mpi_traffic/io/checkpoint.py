@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError, TrafficError
 from mpi_traffic.io import files, hdf5, layout
 from mpi_traffic.io.result import ResultWriter
+from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Saved, Slab, State
 

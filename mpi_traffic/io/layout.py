@@ -1,15 +1,13 @@
 """What a result holds: its groups, their coordinates and their fields."""
 
 import math
-import urllib.parse
 from typing import NamedTuple
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.tables import Macro
-from mpi_traffic.grid import Grid
+from mpi_traffic.loading.case import Case
+from mpi_traffic.models.model import group_name
 
 READINGS = ("flow", "density", "speed")
 LONG_NAMES = {
@@ -49,17 +47,6 @@ class Group(NamedTuple):
         return tuple(len(self.coordinates[axis]) for axis in self.fields[field])
 
 
-def group_name(name: str) -> str:
-    """A user's name as one step of an HDF5 path: what would mean something there is %-escaped."""
-    if name == "time" or not name.strip("."):
-        return f"%{ord(name[0]):02X}{name[1:]}"
-    return "".join(urllib.parse.quote(c, safe="") if c in "/%" else c for c in name)
-
-
-def macro_group(macro: Macro) -> str:
-    return f"macro/{group_name(macro.name)}"
-
-
 def flow_of(density: Reals, speed: Reals) -> Reals:
     return density * np.nan_to_num(speed)
 
@@ -84,44 +71,22 @@ def units(case: Case) -> dict[str, str]:
 
 def groups(case: Case) -> list[Group]:
     found = []
-    if case.particles:
-        found += _solver_groups(case, "particles", "particles", case.output_grid, kinetic=True)
-    for macro in case.macro:
-        path, grid = macro_group(macro), case.grid(macro.dx)
-        found += _solver_groups(case, path, macro.name, grid, macro.is_kinetic)
-        if case.particles:
-            distances = dict.fromkeys(Distances._fields, ())
-            found.append(
-                Group(f"comparison/{group_name(macro.name)}", macro.name, {}, {**distances})
-            )
-    return found
-
-
-def _solver_groups(
-    case: Case, path: str, name: str, grid: Grid, kinetic: bool = False
-) -> list[Group]:
-    """`kinetic` is for a solver that knows more of the speeds than their mean."""
-    profiles = ["density", "speed", "flow", *(["headway"] if case.state == "headway" else [])]
-    coordinates = {"x": grid.centres}
-    fields: dict[str, tuple[str, ...]] = dict.fromkeys(profiles, ("x",))
-    if kinetic:
-        fields["speed_variance"] = ("x",)
-        if bins := case.output.speed_bins:
+    for model in case.models:
+        coordinates, fields = {"x": model.output_grid.centres}, model.fields
+        if bins := "distribution" in fields and case.output.speed_bins:
             coordinates["v"] = (np.arange(bins) + 0.5) / bins * case.scales.speed
-            fields["distribution"] = ("x", "v")
-    if not case.solved_road.keeps_its_mass:
-        fields |= {"entered": (), "left": ()}
-    found = [Group(path, name, coordinates, fields)]
-    if case.output.detectors:
-        # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.
-        positions = {"position": np.array(case.output.detectors)}
-        readings: dict[str, tuple[str, ...]] = dict.fromkeys(READINGS, ("position",))
-        found.append(Group(f"{path}/detectors", name, positions, readings))
+        if not case.solved_road.keeps_its_mass:
+            fields |= {"entered": (), "left": ()}
+        found.append(Group(model.group, model.name, coordinates, fields))
+        if case.output.detectors:
+            # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.
+            positions = {"position": np.array(case.output.detectors)}
+            readings: dict[str, tuple[str, ...]] = dict.fromkeys(READINGS, ("position",))
+            found.append(Group(f"{model.group}/detectors", model.name, positions, readings))
+    for macro in case.macro if case.particles else ():
+        distances: dict[str, tuple[str, ...]] = dict.fromkeys(Distances._fields, ())
+        found.append(Group(f"comparison/{group_name(macro.name)}", macro.name, {}, distances))
     return found
-
-
-def solver_paths(case: Case) -> list[str]:
-    return ["particles"] * bool(case.particles) + [macro_group(macro) for macro in case.macro]
 
 
 def field_paths(case: Case) -> list[str]:
@@ -133,7 +98,7 @@ def result_bytes(case: Case, snapshots: int) -> int:
     measured = (
         len(READINGS) * found.density.size + len(found.t) + len(found.x) + 2048 if found else 0
     )
-    return 8 * measured * (1 + len(solver_paths(case))) + 8 * sum(
+    return 8 * measured * (1 + len(case.models)) + 8 * sum(
         snapshots * sum(math.prod(group.shape(field)) for field in group.fields)
         + sum(map(len, group.coordinates.values()))
         + 1024  # for the group's metadata

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.io import files, hdf5, layout
+from mpi_traffic.loading.case import Case
 
 AXES = {
     "moment": ("time of the measurement", "time"),
@@ -27,7 +27,7 @@ def lay_out(file: Any, case: Case) -> None:
         dataset.attrs.update({"units": units[quantity]} if units else {})
         return dataset
 
-    for path in ("measured", *(f"{solver}/measured" for solver in layout.solver_paths(case))):
+    for path in ("measured", *(f"{model.group}/measured" for model in case.models)):
         node = file.create_group(path)
         for (axis, meaning), values in zip(AXES.items(), (found.t, found.x), strict=True):
             described(node.create_dataset(axis, data=values), *meaning).make_scale(axis)

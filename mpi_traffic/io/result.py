@@ -13,9 +13,9 @@ import numpy as np
 
 import mpi_traffic
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, hdf5, layout, measured
+from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Slab
 
@@ -105,7 +105,7 @@ class ResultWriter:
 
 
 def _described(dataset: Any, name: str, units: Mapping[str, str]) -> Any:
-    dataset.attrs["long_name"] = layout.LONG_NAMES[name]
+    dataset.attrs["long_name"] = layout.LONG_NAMES.get(name, name)
     if name in units:
         dataset.attrs["units"] = units[name]
     return dataset

@@ -5,55 +5,28 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.kinetic.nodes import Nodes
 from mpi_traffic.kinetic.transport import VACUUM
-from mpi_traffic.problem.ends import Traffic
+from mpi_traffic.problem.entrance import Approach
 from mpi_traffic.problem.kinetic import KineticProblem
 
 
-class Entrance:
-    """Entering vehicles have seen the road ahead, so a jam throttles them."""
-
-    def __init__(self, problem: KineticProblem, places: Reals) -> None:
-        assert problem.road.upstream
-        self._problem, self._end = problem, problem.road.upstream
-        self._weights, self._tail_weights = (
-            problem.meetings.look_ahead.weights(problem.grid.dx, of_tail).sum(axis=0)
-            for of_tail in (False, True)
-        )
-        self._places = places[: len(self._weights)]
-
-    def traffic(self, nodes: Nodes, f: Reals, time: float) -> Reals:
-        """f just before the start, from that of the first cells."""
-        given, ahead = self._end.at(time), f[: len(self._weights)]
-        if self._problem.meetings.rule.meets_density:
-            state = self._asked_speed(given, ahead.sum(axis=1), time)
-        else:
-            state = self._followers_state(given, nodes, ahead)
-        spread = given.spread * (state / given.state if state < given.state else 1)
-        entering = given.density * nodes.law(state, spread)
-        flow = (entering * nodes.speeds).sum()
-        return entering * (given.most_flow / flow) if flow > given.most_flow else entering
-
-    def _asked_speed(self, given: Traffic, densities: Reals, time: float) -> float:
-        weights = self._weights * densities
-        weights = weights if weights.sum() > VACUUM else self._weights
-        speeds = np.nan_to_num(self._problem.driver.V.at(densities, self._places, time))
-        asked = float((weights * speeds).sum() / weights.sum())
-        if self._end.state is None:
-            return asked
-        unhindered = float(self._end.V.at(given.density, time))
-        return given.state * (asked / unhindered if asked < unhindered else 1)
-
-    def _followers_state(self, given: Traffic, nodes: Nodes, ahead: Reals) -> float:
-        """That which keeps ARZ's w, as far as following those ahead can bring it about."""
-        partners = (self._weights[:, None] * ahead).sum(axis=0)
-        if not partners.sum() > VACUUM:
-            return given.state
+def entering(
+    problem: KineticProblem, approach: Approach, nodes: Nodes, f: Reals, time: float
+) -> Reals:
+    """f just before the start, from that of the first cells."""
+    given, ahead = approach.end.at(time), f[: len(approach.weights)]
+    state, partners = given.state, (approach.weights[:, None] * ahead).sum(axis=0)
+    if problem.meetings.rule.meets_density:
+        state = approach.asked_speed(given, ahead.sum(axis=1), True, time)
+    elif partners.sum() > VACUUM:
         rising = np.maximum.accumulate(nodes.speeds)
-        own_speed = float(np.interp(given.state, nodes.states, rising))
-        excess = (self._tail_weights * ahead.sum(axis=1)).sum() - given.density
-        keeping_w = own_speed - self._problem.meetings.pressure_slope * excess
-        speed = sorted([own_speed, (partners * nodes.speeds).sum() / partners.sum(), keeping_w])[1]
-        return given.state if speed == own_speed else float(np.interp(speed, rising, nodes.states))
+        own = float(np.interp(given.state, nodes.states, rising))
+        followed = (partners * nodes.speeds).sum() / partners.sum()
+        speed = approach.followers_speed(given, ahead.sum(axis=1), own, followed)
+        state = state if speed == own else float(np.interp(speed, rising, nodes.states))
+    spread = given.spread * (state / given.state if state < given.state else 1)
+    f = given.density * nodes.law(state, spread)
+    flow = (f * nodes.speeds).sum()
+    return f * (given.most_flow / flow) if flow > given.most_flow else f
 
 
 class Ramps:
@@ -62,7 +35,7 @@ class Ramps:
     def __init__(self, problem: KineticProblem, own: slice) -> None:
         grid, road = problem.grid, problem.road
         self._V, self._places = problem.driver.V, grid.centres[own]
-        depths = sum((ramp.depths(grid) for ramp in road.off_ramps), np.zeros(grid.cells))
+        depths = road.depths(grid)
         self.staying = np.exp(-depths)[own]
         per_length = ((ramp, ramp.parts(grid)[own] / grid.dx) for ramp in road.on_ramps)
         self._on = [(r, np.flatnonzero(p), p[p > 0]) for r, p in per_length if p.any()]

@@ -12,10 +12,11 @@ from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.kinetic import pace, transport
 from mpi_traffic.kinetic.meetings import GridMeetings, Strain, cells_ahead
 from mpi_traffic.kinetic.nodes import Nodes
-from mpi_traffic.kinetic.openings import Entrance, Ramps
+from mpi_traffic.kinetic.openings import Ramps, entering
 from mpi_traffic.kinetic.transport import BEHIND
 from mpi_traffic.parallel.halo import Halo
 from mpi_traffic.parallel.ring import Ring
+from mpi_traffic.problem.entrance import Approach
 from mpi_traffic.problem.kinetic import KineticProblem
 from mpi_traffic.stepping import Tally, time_within
 
@@ -32,8 +33,8 @@ class Stages:
             problem, nodes, halo.rows[BEHIND:], self._rho[BEHIND:], places
         )
         self._ramps = Ramps(problem, slice(ring.first, ring.stop))
-        if len(halo.before_start):  # A rank that begins with the second cell needs it too.
-            self._entrance = Entrance(problem, _places(problem, np.arange(len(places))))
+        if end := problem.road.upstream:
+            self._approach = Approach(end, problem.driver, problem.meetings, problem.grid)
         self.moved = np.zeros((len(f), len(Tally._fields)))  # in the last step
         self._densities = Compiled(transport.densities)
         self._fluxes, self._advance = Compiled(transport.fluxes), Compiled(transport.advance)
@@ -60,8 +61,10 @@ class Stages:
         if downstream and len(halo.past_end):
             given = downstream.at(time)
             halo.past_end[:] = given.density * self.nodes.law(given.state, given.spread)
-        if outside := len(halo.before_start):
-            halo.before_start[:] = self._entrance.traffic(self.nodes, halo.rows[outside:], time)
+        if outside := len(halo.before_start):  # A rank that begins with the second cell too.
+            halo.before_start[:] = entering(
+                self._problem, self._approach, self.nodes, halo.rows[outside:], time
+            )
         self._densities(halo.rows, self._rho)
 
     def _euler(self, time: float, dt: float, has_looked: bool) -> None:

@@ -1,29 +1,35 @@
 """The `exact` scheme: one Riemann solution per jump, for as long as their waves do not meet."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import refusal
 from mpi_traffic.macro.equation import VACUUM
-from mpi_traffic.macro.pressure import Pressure
-from mpi_traffic.macro.riemann import ArzWaves, LwrWaves, PressureWaves, Side, Waves
+from mpi_traffic.macro.riemann import Side, Waves
 from mpi_traffic.macro.speeds import with_headway
-from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
+from mpi_traffic.problem.macro import MacroProblem
 from mpi_traffic.stepping import Saved, State
 
 
 class ExactSolver:
-    def __init__(self, problem: MacroProblem, end: float, saved: Saved | None = None) -> None:
+    def __init__(
+        self,
+        problem: MacroProblem,
+        speeds: Reals,
+        waves: Callable[[Side, Side], Waves],
+        end: float,
+        saved: Saved | None = None,
+    ) -> None:
+        """`speeds` are those of the initial slices, and `waves` solves one jump."""
         self._problem, self._grid = problem, problem.grid
         self.time: float = saved.counters["time"] if saved else 0.0
         data = problem.road.initial
-        speeds = problem.driver.speed(data.state)
-        if isinstance(problem, ScalarProblem):
-            speeds = np.zeros_like(speeds)
         sides = [Side(*pair) for pair in zip(data.density, speeds, strict=True)]
         jumps = [k for k in range(len(sides)) if sides[k - 1] != sides[k]] or [0]
         self._places = data.edges[jumps]
-        self._waves = [_waves(problem, sides[k - 1], sides[k]) for k in jumps]
+        self._waves = [waves(sides[k - 1], sides[k]) for k in jumps]
         self._gaps = np.diff(self._places, append=self._places[0] + problem.road.length)
         self._fastest = np.array([waves.fastest for waves in self._waves])
         self._next_slowest = np.roll([waves.slowest for waves in self._waves], -1)
@@ -68,12 +74,3 @@ class ExactSolver:
 
     def state(self) -> State:
         return State({"time": self.time})
-
-
-def _waves(problem: MacroProblem, left: Side, right: Side) -> Waves:
-    if isinstance(problem, ScalarProblem):
-        return LwrWaves(problem.g.at, left.density, right.density)
-    assert isinstance(problem, ArzProblem)
-    if not problem.slope:
-        return PressureWaves(Pressure(problem.pressure, problem.region), left, right)
-    return ArzWaves(problem.slope, left, right)

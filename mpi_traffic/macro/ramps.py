@@ -15,7 +15,7 @@ class Ramps:
 
     def __init__(self, road: Road, grid: Grid, mine: slice, stages: int) -> None:
         self._dx = grid.dx
-        depths = sum((ramp.depths(grid) for ramp in road.off_ramps), np.zeros(grid.cells))
+        depths = road.depths(grid)
         # This part of the flows through both faces leaves exp(−depth) of a steady flow.
         self._shares = np.tanh(depths[mine] / 2) / grid.dx
         self._on = []

@@ -43,7 +43,7 @@ class ScalarEquation(Equation):
         self._turning = np.empty((0, 2))
         if not self._varies:
             self._turning = turning_points(g, np.linspace(0, self._densest, DENSITIES))
-        self._physics = Physics(g=g, V=problem.speed, **problem.law.functions)
+        self._physics = Physics(g=g, V=problem.speed, **problem.functions)
         self._reconstruct = Loop(self._scheme.reconstruct)
         self._flow = Loop(varying_flux if self._varies else uniform_flux, self._physics)
         self._find_peaks = Loop(find_peaks, self._physics)
@@ -67,9 +67,7 @@ class ScalarEquation(Equation):
         watched, averages = np.zeros((2, *x.shape)), np.array([np.ones(faces), np.zeros(faces)])
         self._watching = nodes.ravel(), x.ravel(), *watched.reshape(2, -1)
         self._pacing = x[0, BEHIND:], self._top_pace, *averages
-        self._watched, self._averages = (
-            both[: problem.law.quantities] for both in (watched, averages)
-        )
+        self._watched, self._averages = (both[: problem.averages] for both in (watched, averages))
         self._pace = averages[0]
         # With two more faces at both ends, to know whether g jumps there.
         self._sides = [

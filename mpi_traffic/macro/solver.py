@@ -5,34 +5,17 @@ import math
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.macro.arz import ArzEquation
-from mpi_traffic.macro.arz_cell import CellEquation
-from mpi_traffic.macro.arz_nonlocal import NonlocalArzEquation
 from mpi_traffic.macro.equation import VACUUM, Equation
-from mpi_traffic.macro.scalar import ScalarEquation
 from mpi_traffic.macro.schemes import SCHEMES
-from mpi_traffic.macro.split import SplitEquation
 from mpi_traffic.macro.stretch import Stretch
 from mpi_traffic.macro.timetable import Timetable
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.problem.cell import CellProblem
-from mpi_traffic.problem.macro import ArzProblem, MacroProblem, ScalarProblem
+from mpi_traffic.problem.macro import MacroProblem
 from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step
 
 # With fewer cells than this, a rank's messages would cost more than it saves.
 CELLS_PER_RANK = 4096
-
-
-def discretise(problem: MacroProblem) -> Equation:
-    if isinstance(problem, ScalarProblem):
-        return ScalarEquation(problem)
-    if isinstance(problem, CellProblem):
-        return CellEquation(problem)
-    assert isinstance(problem, ArzProblem)
-    if problem.scheme == "split":
-        return SplitEquation(problem)
-    return NonlocalArzEquation(problem) if problem.look_ahead else ArzEquation(problem)
 
 
 def time_step(problem: MacroProblem, equation: Equation) -> float:
@@ -49,10 +32,15 @@ def share_out(cells: int, block: int, ranks: int) -> Integers:
 
 class MacroSolver:
     def __init__(
-        self, problem: MacroProblem, team: Team, stopwatch: Stopwatch, saved: Saved | None = None
+        self,
+        problem: MacroProblem,
+        equation: Equation,
+        team: Team,
+        stopwatch: Stopwatch,
+        saved: Saved | None = None,
     ) -> None:
         self._road, self._stopwatch = problem.road, stopwatch
-        self._equation = equation = discretise(problem)
+        self._equation = equation
         self._dt = time_step(problem, equation)
         self._timetable = Timetable(self._road, equation, self._dt, SCHEMES[problem.scheme].parts)
         bounds = share_out(problem.grid.cells, equation.block, team.size)

@@ -1,1 +1,1 @@
-"""The formulas of the models: kernels, interaction rules, macroscopic laws. No MPI, no files."""
+"""The models. Each answers for its own keys, checks, solver, fields, cost and cautions."""

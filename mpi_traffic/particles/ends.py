@@ -16,24 +16,20 @@ from mpi_traffic.particles.crossing import TRAVELLER
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
 from mpi_traffic.particles.purpose import Purpose
 from mpi_traffic.problem.ends import End, Traffic
+from mpi_traffic.problem.entrance import Approach
 from mpi_traffic.problem.particles import ParticleProblem
 
 # The mean speed of a cell is taken from this many of its vehicles, which are in random order.
 POLLED = 256
-HEADWAYS = np.concatenate([[0], np.geomspace(1e-6, 1e6, 4096)])
 
 
 class Entrance:
     """On the rank with the first cell: `look` before a step, then `arrivals` for each sweep."""
 
     def __init__(self, problem: ParticleProblem, end: End) -> None:
-        self._problem, self._end, self._driver = problem, end, problem.driver
-        kernel, grid = problem.meetings.look_ahead, problem.grid
-        self._weights, self._tail_weights = (
-            kernel.weights(grid.dx, of_tail).sum(axis=0) for of_tail in (False, True)
-        )
-        self._places = grid.start + (np.arange(len(self._weights)) + 0.5) * grid.dx
-        self._density_of_one = problem.vehicle_mass / grid.dx
+        self._problem, self._driver = problem, problem.driver
+        self._approach = Approach(end, problem.driver, problem.meetings, problem.grid)
+        self._density_of_one = problem.vehicle_mass / problem.grid.dx
         parts = Physics(**problem.driver.functions)
         self._enter, self._mean_speed = Compiled(_enter, parts), Compiled(_mean_speed, parts)
         self._travellers = np.empty(0, TRAVELLER)
@@ -41,50 +37,36 @@ class Entrance:
 
     def look(self, fleet: Fleet, time: float) -> None:
         """Work out what enters, from the road ahead. The fleet's halo must be up to date."""
-        given = self._end.at(time)
+        approach, given = self._approach, self._approach.end.at(time)
         own_speed = speed = float(self._driver.speed(np.array(given.state)))
+        densities = np.diff(fleet.edges[: len(approach.weights) + 1]) * self._density_of_one
         if self._problem.meetings.rule.meets_density:
-            speed = self._asked_speed(given, self._densities(fleet), time)
+            speed = approach.asked_speed(given, densities, self._problem.kinetic, time)
         elif self._problem.kinetic:
-            speed = self._followers_speed(given, own_speed, fleet)
+            ahead = self._mean_speed(fleet.vehicles, approach.weights, own_speed)
+            speed = approach.followers_speed(given, densities, own_speed, ahead)
         flow = given.density * speed
         self._entering = given._replace(
             density=given.density * (given.most_flow / flow if flow > given.most_flow else 1),
-            state=given.state if speed == own_speed else self._state_with(speed),
+            state=given.state
+            if speed == own_speed
+            else float(self._driver.state_with(np.array(speed))),
             spread=given.spread * (speed / own_speed if speed < own_speed else 1),
         )
-
-    def _densities(self, fleet: Fleet) -> Reals:
-        return np.diff(fleet.edges[: len(self._weights) + 1]) * self._density_of_one
-
-    def _asked_speed(self, given: Traffic, densities: Reals, time: float) -> float:
-        weights = self._weights * densities if self._problem.kinetic else self._weights
-        weights = weights if weights.any() else self._weights
-        speeds = np.nan_to_num(self._driver.V.at(densities, self._places, time))
-        asked = float((weights * speeds).sum() / weights.sum())
-        if self._end.state is None:
-            return asked
-        unhindered = float(self._end.V.at(given.density, time))
-        return given.state * (asked / unhindered if asked < unhindered else 1)
-
-    def _followers_speed(self, given: Traffic, own_speed: float, fleet: Fleet) -> float:
-        """The speed that keeps ARZ's w, as far as following those ahead can bring it about."""
-        ahead = self._mean_speed(fleet.vehicles, self._weights, own_speed)
-        excess = (self._tail_weights * self._densities(fleet)).sum() - given.density
-        keeping_w = own_speed - self._problem.meetings.pressure_slope * float(excess)
-        return sorted([own_speed, ahead, keeping_w])[1]
-
-    def _state_with(self, speed: float) -> float:
-        if self._driver.state == "speed":
-            return speed
-        return float(np.interp(speed, np.maximum.accumulate(self._driver.V.at(HEADWAYS)), HEADWAYS))
 
     def arrivals(self, sweep: int, stride: float) -> NDArray:
         density, state, spread, _ = self._entering
         per_offset = density / self._density_of_one / CELL
         if (most := math.ceil(per_offset * stride) + 1) > len(self._travellers):
             self._travellers = np.empty(2 * most, TRAVELLER)
-        arguments = (per_offset, stride, state, spread, _top(self._problem), self._travellers)
+        arguments = (
+            per_offset,
+            stride,
+            state,
+            spread,
+            self._problem.driver.top_state,
+            self._travellers,
+        )
         return self._travellers[: self._enter(self._problem.seed, sweep, *arguments)]
 
 
@@ -111,12 +93,8 @@ class Exit:
         """The last `cells` of the fleet's halo, whose edges are in place."""
         _, state, spread, _ = self._beyond
         span = fleet.span(len(fleet.edges) - 1 - cells, -1)
-        seed, top = self._problem.seed, _top(self._problem)
+        seed, top = self._problem.seed, self._problem.driver.top_state
         self._fill(seed, self._sweep, state, spread, top, fleet.offset[span], fleet.state[span])
-
-
-def _top(problem: ParticleProblem) -> float:
-    return 1.0 if problem.driver.state == "speed" else math.inf
 
 
 @inline

@@ -44,7 +44,7 @@ class Ramps:
     def __init__(self, problem: ParticleProblem) -> None:
         self._problem, road, grid = problem, problem.road, problem.grid
         self.cells = np.zeros(grid.cells, RAMPS)
-        self.cells["leaving_share"] = -np.expm1(-sum(ramp.depths(grid) for ramp in road.off_ramps))
+        self.cells["leaving_share"] = -np.expm1(-road.depths(grid))
         self.newcomers = np.empty(0, TRAVELLER)
         self._outlets = np.flatnonzero(self.cells["leaving_share"])
         inlets = [_inlets(problem, k) for k in range(len(road.on_ramps))]

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.models.cell_pressure import lag
-from mpi_traffic.models.kernel import LookAhead
+from mpi_traffic.problem.cell_pressure import lag
+from mpi_traffic.problem.kernel import LookAhead
 from mpi_traffic.problem.macro import MacroProblem
 from mpi_traffic.problem.region import given_traffic
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from mpi_traffic.grid import Grid
-from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.particles import Meetings
 from mpi_traffic.problem.road import Road
+from mpi_traffic.problem.state import Driver
 
 
 @dataclass(frozen=True)

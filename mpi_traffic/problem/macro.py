@@ -1,15 +1,16 @@
 """What the finite-volume schemes solve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.grid import Grid
-from mpi_traffic.models.kernel import LookAhead
-from mpi_traffic.models.laws.law import ScalarLaw
-from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.kernel import LookAhead
 from mpi_traffic.problem.region import Region, region
 from mpi_traffic.problem.road import Road
+from mpi_traffic.problem.state import Driver
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class MacroProblem:
 
 @dataclass(frozen=True)
 class ScalarProblem(MacroProblem):
-    law: ScalarLaw
+    functions: dict[str, Callable[..., Any]]  # physics.watched and physics.pace
+    averages: int  # how many of the two watched quantities `pace` reads
     g: Formula
     speed: Formula  # what the law knows as physics.V
 

@@ -1,29 +1,36 @@
 """What the particle method solves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from mpi_traffic.grid import Grid
-from mpi_traffic.models.kernel import LookAhead
-from mpi_traffic.models.rules.rule import Rule
-from mpi_traffic.models.state import Driver
+from mpi_traffic.problem.kernel import LookAhead
 from mpi_traffic.problem.road import Road
+from mpi_traffic.problem.state import Driver
 
 # Unless it is given a bound, kinetic sampling takes this many steps to cross η at the top speed.
 STEPS_PER_ETA = 10
+
+
+class Encounter(NamedTuple):
+    """What the solvers know of a rule. `models/rules/rule.py` explains it."""
+
+    interact: Callable[[float, float, float, float, float], float]
+    own_cell: bool
+    meets_density: bool
+    reads_gap: bool  # or the density: the outcome does not follow from the two states alone
 
 
 @dataclass(frozen=True)
 class Meetings:
     """How often vehicles meet, and what comes of it."""
 
-    rule: Rule
+    rule: Encounter
     parameter: float  # the rule's a or λ
+    gain: float
     epsilon: float
     look_ahead: LookAhead
-
-    @property
-    def gain(self) -> float:
-        return self.rule.gain(self.parameter)
 
     @property
     def rate_per_density(self) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import InputError
 from mpi_traffic.formulas.formula import Formula
-from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.road import Road
+from mpi_traffic.problem.state import Driver
 
 # Below this part of the highest density, a pressure without a value at 0 stays as it is.
 THINNEST = 1e-6

@@ -80,6 +80,10 @@ class Road:
         """Must solvers keep a `Tally`?"""
         return bool(self.detectors) or self.is_measured or not self.keeps_its_mass
 
+    def depths(self, grid: Grid) -> Reals:
+        """Of the vehicles that drive through a cell, exp(−depth) take no off-ramp."""
+        return sum((ramp.depths(grid) for ramp in self.off_ramps), np.zeros(grid.cells))
+
     def samples_for(self, formula: Formula) -> tuple[Reals, Reals]:
         """x and t, shaped so that `formula.at(densities, x, t)` is [time, place, density].
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mpi_traffic.case.case import Case
+from mpi_traffic.loading.case import Case
 
 
 class Balance(NamedTuple):

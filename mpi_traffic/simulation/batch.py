@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.first_defaults import with_first_defaults
-from mpi_traffic.case.load import Source, load_case
 from mpi_traffic.errors import StoppedEarly
 from mpi_traffic.io.files import RunFiles
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.first_defaults import with_first_defaults
+from mpi_traffic.loading.load import Source, load_case
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.plan import Plan, check_memory, make_plan
-from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.runner import run_case
 from mpi_traffic.simulation.start import is_finished
 from mpi_traffic.simulation.stopping import Alarm

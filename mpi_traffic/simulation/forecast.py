@@ -1,23 +1,16 @@
 """How long a run takes, from a short trial of its own solvers on this machine."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import kinetic_problem
-from mpi_traffic.case.tables import Macro
-from mpi_traffic.io.layout import macro_group
-from mpi_traffic.kinetic.solver import FIRST_STEP, PART_OF_TIME
+from mpi_traffic.loading.case import Case
+from mpi_traffic.models.model import Division, MacroModel
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation import plan_kinetic
 from mpi_traffic.simulation.ranks import (
-    Division,
     best_count,
     busiest_share,
-    division_of_model,
     in_words,
 )
 from mpi_traffic.simulation.solvers import make_tracks
@@ -25,8 +18,7 @@ from mpi_traffic.stepping import Solver, Stopwatch
 
 TRIAL_SECONDS = 1.0  # of processor time, for all solvers together
 MOST_VEHICLES = 10**6
-MOST_CELLS, FEWEST_CELLS = 10**5, 8
-MOST_KINETIC_TERMS = 10**8  # in one stage of a step
+FEWEST_CELLS = 8
 # What a step spends in Python and on messages, which more ranks do not shorten.
 # benchmarks/scaling_model.py measures it.
 UNDIVIDED_SECONDS_PER_STEP = 5e-5
@@ -65,27 +57,16 @@ def try_solver(
     return Trial(stepping * whole, max(steps, 1) * whole, output, solver.time, densities)
 
 
-def _terms(case: Case, macro: Macro, cells: int) -> float:
-    """In proportion to the cost of a step. The look-ahead of finite volumes adds no more."""
-    if not macro.is_kinetic:
-        return cells
-    assert macro.states
-    ahead = case.look_ahead.cells(case.road.length / cells)
-    rule = kinetic_problem(case, macro).meetings.rule
-    return cells * macro.states * (macro.states * ahead if rule.reads_gap else macro.states + ahead)
-
-
-def _cells_to_try(case: Case, macro: Macro) -> int:
-    cells = case.grid(macro.dx).cells
-    most = MOST_KINETIC_TERMS if macro.is_kinetic else MOST_CELLS
-    while cells >= 2 * FEWEST_CELLS and _terms(case, macro, cells) > most:
+def _cells_to_try(model: MacroModel) -> int:
+    cells = model.grid.cells
+    while cells >= 2 * FEWEST_CELLS and model.effort(cells) > 1:
         cells //= 2
     return cells
 
 
 def _cut_down(case: Case) -> Case:
     """A case small enough to try."""
-    macros = (replace(m, dx=case.road.length / _cells_to_try(case, m)) for m in case.macro)
+    macros = (replace(m.table, dx=case.road.length / _cells_to_try(m)) for m in case.macro_models)
     case = replace(case, macro=tuple(macros))
     if case.particles:
         count = min(case.particles.count, MOST_VEHICLES)
@@ -99,7 +80,7 @@ def _filled(case: Case) -> Case:
     road, full = case.solved_road, 0.0
     if case.particles:
         full = case.particles.count * case.vehicle_mass
-    elif case.has_meetings and road.upstream:
+    elif case.vehicles.has_meetings and road.upstream:
         full = road.length * road.upstream.highest_density(road.sample_times)
     if case.mass > full / 2 or case.profile or not full:
         return case
@@ -107,21 +88,16 @@ def _filled(case: Case) -> Case:
     return replace(case, initial=replace(case.initial, density=density))
 
 
-def _at_full_size(trial: Trial, case: Case, macro: Macro) -> Trial:
-    cells, tried = case.grid(macro.dx).cells, _cells_to_try(case, macro)
-    steps = trial.steps * (1 if macro.scheme == "exact" else cells / tried)
-    end = case.time.end / case.scales.time
-    if macro.is_kinetic and (tried < cells or trial.reached < end):
-        # Its first steps are up to a thousand times shorter than the rest.
-        steps = math.ceil(end / plan_kinetic.time_steps(kinetic_problem(case, macro))[0])
-        steps += math.ceil(-math.log(FIRST_STEP) / PART_OF_TIME)
-    each = trial.stepping / trial.steps * _terms(case, macro, cells) / _terms(case, macro, tried)
+def _at_full_size(trial: Trial, model: MacroModel) -> Trial:
+    cells, tried = model.grid.cells, _cells_to_try(model)
+    steps = model.steps_after_trial(trial.steps, tried, trial.reached >= model.case.duration)
+    each = trial.stepping / trial.steps * model.effort(cells) / model.effort(tried)
     return replace(trial, stepping=each * steps, steps=steps, output=trial.output * cells / tried)
 
 
 class Forecast:
     def __init__(self, case: Case) -> None:
-        tracks = make_tracks(_cut_down(case), Team(None), Stopwatch(), lambda _: None)
+        tracks = make_tracks(_cut_down(case), Team(None), Stopwatch())
         times, self._time_scale = case.output_times() / case.scales.time, case.scales.time
         self.trials = {
             group: try_solver(track.solver, times, TRIAL_SECONDS / len(tracks))
@@ -135,13 +111,12 @@ class Forecast:
             )
             cells = case.particle_grid.cells
             self._divisions["particles"] = Division(busiest_share(trial.densities, cells), cells)
-        for macro in case.macro:
-            group = macro_group(macro)
-            self.trials[group] = _at_full_size(self.trials[group], case, macro)
-            self._divisions[group] = division_of_model(case, macro)
+        for model in case.macro_models:
+            self.trials[model.group] = _at_full_size(self.trials[model.group], model)
+            self._divisions[model.group] = model.division()
         self._end = case.time.end
         self._costliest = max(self.trials, key=lambda group: self.trials[group].stepping)
-        self._meets = case.has_meetings
+        self._meets = case.vehicles.has_meetings
         self.best_ranks = best_count(self.seconds, self._divisions[self._costliest].most)
 
     def seconds(self, ranks: int) -> float:

@@ -6,18 +6,19 @@ import numpy as np
 
 from mpi_traffic.analysis.distances import compare
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.ranges import first_breach
 from mpi_traffic.errors import InputError, StoppedEarly, TrafficError
 from mpi_traffic.io.checkpoint import Checkpoint, write_checkpoint
 from mpi_traffic.io.files import RunFiles
-from mpi_traffic.io.layout import Distances, group_name, macro_group
+from mpi_traffic.io.layout import Distances
 from mpi_traffic.io.result import ResultWriter
-from mpi_traffic.kinetic.solver import KineticSolver
+from mpi_traffic.loading.case import Case
+from mpi_traffic.models.model import group_name
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
+from mpi_traffic.setting.ranges import first_breach
 from mpi_traffic.simulation.accounts import Balance
-from mpi_traffic.simulation.report import Console, Outcome
+from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.report import Outcome
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stations import write_scores
 from mpi_traffic.simulation.stopping import Alarm, Watch
@@ -105,8 +106,8 @@ class Simulation:
         # Densities are in the case's units, and a mass is to count vehicles.
         length, count = case.road.length / case.scales.density, self.particles.count()
         return {
-            macro.name: compare(profiles["particles"], profiles[macro_group(macro)], length, count)
-            for macro in case.macro
+            model.name: compare(profiles["particles"], profiles[model.group], length, count)
+            for model in case.macro_models
         }
 
     def _write_snapshot(self, result: ResultWriter) -> None:
@@ -146,10 +147,9 @@ class Simulation:
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
             scores=scores,
             cautions=tuple(
-                f"{macro.name}: {line}"
-                for macro in self.case.macro
-                if isinstance(solver := self.tracks[macro_group(macro)].solver, KineticSolver)
-                for line in solver.cautions()
+                line
+                for model in self.case.models
+                for line in model.cautions_after(self.tracks[model.group].solver)
             ),
         )
 

@@ -3,15 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.problems import macro_problem
-from mpi_traffic.case.tables import Macro
-from mpi_traffic.macro.solver import CELLS_PER_RANK, discretise, share_out
+from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.balance import best_bounds, busiest
 
 # Ranks are well used while the speed-up is this part of their number.
@@ -21,27 +17,6 @@ AS_FAST = 1.02
 MOST_PROFILES = 12
 # The bounds are found for whole loads, so the road's load is cut into this many.
 PARTS = 2**40
-
-
-class Division(NamedTuple):
-    """How the work of one solver falls to the ranks."""
-
-    share: Callable[[int], float]  # from a number of ranks to the share of the busiest
-    most: int  # any further ranks get nothing
-
-
-def division_of_model(case: Case, macro: Macro) -> Division:
-    cells = case.grid(macro.dx).cells
-    if macro.is_kinetic:
-        return Division(lambda ranks: math.ceil(cells / ranks) / cells, cells)
-    if macro.scheme == "exact":
-        return Division(lambda _: 1.0, 1)
-    block = discretise(macro_problem(case, macro)).block
-
-    def cells_of(ranks: int) -> Integers:
-        return np.diff(share_out(cells, block, ranks))
-
-    return Division(lambda n: float(cells_of(n).max() / cells), int((cells_of(cells) > 0).sum()))
 
 
 def busiest_share(profiles: Sequence[Reals], cells: int) -> Callable[[int], float]:
@@ -111,17 +86,9 @@ def advice(case: Case, ranks: int, imbalance: float) -> list[str]:
 
 
 def _idle_ranks(case: Case, ranks: int) -> list[str]:
-    most, macro = max(
-        ((division_of_model(case, macro).most, macro) for macro in case.macro),
-        key=lambda entry: entry[0],
-    )
+    _, most, reason = max((m.division() for m in case.macro_models), key=lambda found: found.most)
     if ranks <= most:
         return []
-    reason = f"finite volumes give a rank {CELLS_PER_RANK:,} cells or more"
-    if macro.is_kinetic:
-        reason = "a cell is never split"
-    elif macro.scheme == "exact":
-        reason = "an exact solution is not shared out"
     return [f"{ranks - most} of {ranks} ranks had no work, as {reason}; use {in_words(most)}"]
 
 

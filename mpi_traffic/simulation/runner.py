@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from mpi_traffic.case.case import Case
 from mpi_traffic.io import files, hdf5
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
+from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation import ranks, start
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.loop import Simulation
 from mpi_traffic.simulation.plan import preflight
-from mpi_traffic.simulation.report import Console, summary
+from mpi_traffic.simulation.report import summary
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.simulation.warm_up import compile_side_by_side
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mpi_traffic.case import checks, first_defaults
-from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, result
 from mpi_traffic.io.checkpoint import Checkpoint
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
+from mpi_traffic.loading import checks, first_defaults
+from mpi_traffic.loading.case import Case
 
 
 def is_finished(case: Case) -> bool:

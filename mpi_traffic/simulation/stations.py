@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
-from mpi_traffic.case.case import Case
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import measured
+from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.series import intervals
 from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
@@ -65,11 +65,10 @@ class MeasuredTrack(Track):
 
 def write_scores(case: Case, tracks: Mapping[str, Track], result: Path) -> list[str]:
     """On rank 0, at the end: fill in the result, and return the lines for the summary."""
-    names = ["particles"] * bool(case.particles) + [macro.name for macro in case.macro]
     predictions = []
-    for name, (group, track) in zip(names, tracks.items(), strict=True):
+    for model, (group, track) in zip(case.models, tracks.items(), strict=True):
         if isinstance(track, MeasuredTrack):
             readings = track.readings()
             measured.write(result, group, readings, Scorer(case).mean_errors(readings))
-            predictions.append((name, readings))
+            predictions.append((model.name, readings))
     return summary_lines(case, predictions) if predictions else []

@@ -5,9 +5,9 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
+from mpi_traffic.loading.case import Case
 from mpi_traffic.stepping import Saved, Solver, State, Tally, Tallying
 
 # If nobody has passed a detector, it reads the speed 0 only above this part of the jam density.

@@ -6,23 +6,21 @@ Left to the run itself, all ranks would reach each loop together, and wait while
 import contextlib
 from dataclasses import replace
 
-from mpi_traffic.case.case import Case
 from mpi_traffic.compiled import cache
 from mpi_traffic.errors import TrafficError
+from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.stepping import Stopwatch
 
 # The trial is one rank's, so it must be small.
-VEHICLES, MOST_CELLS = 1000, 10**5
+VEHICLES = 1000
 
 
 def compile_side_by_side(case: Case, team: Team) -> None:
     """Collective."""
     models = tuple(
-        macro
-        for macro in case.macro
-        if not macro.is_kinetic and case.grid(macro.dx).cells <= MOST_CELLS
+        m.table for m in case.macro_models if m.effort(m.grid.cells) <= 1 and not m.law.meets
     )
     if team.size == 1 or not (case.particles and models) or not team.from_leader(cache.is_new):
         return
@@ -34,6 +32,6 @@ def compile_side_by_side(case: Case, team: Team) -> None:
 
 
 def _take_a_step(case: Case) -> None:
-    for track in make_tracks(case, Team(None), Stopwatch(), lambda _: None).values():
+    for track in make_tracks(case, Team(None), Stopwatch()).values():
         track.step(case.time.end)
         track.profiles()

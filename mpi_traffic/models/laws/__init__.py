@@ -10,7 +10,7 @@ from mpi_traffic.models.laws import (
     nonlocal_flux,
     nonlocal_speed,
 )
-from mpi_traffic.models.laws.law import Law
+from mpi_traffic.models.model import Law
 
 LAWS: dict[str, Law] = {
     "nonlocal-flux": nonlocal_flux.LAW,

@@ -3,6 +3,7 @@
 The look-ahead model of Sopasakis and Katsoulakis: Model 2 with this g and V.
 """
 
+from mpi_traffic.case import values
 from mpi_traffic.models.laws.law import ScalarLaw
 from mpi_traffic.models.laws.nonlocal_density import pace, watched
 
@@ -13,4 +14,6 @@ LAW = ScalarLaw(
     speed="exp(-strength*rho)/tau",
     options={"strength": 1.0, "tau": 1.0},
     takes_units=False,
+    averages=1,
+    readers={"strength": values.not_negative, "tau": values.positive},
 )

@@ -12,5 +12,6 @@ LAW = ScalarLaw(
     g="rho*v",
     speed="1",
     looks_ahead=False,
+    averages=1,
     schemes=("muscl", "upwind", "weno", "exact"),
 )

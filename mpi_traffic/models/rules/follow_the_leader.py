@@ -14,4 +14,5 @@ RULE = Rule(
     interact,
     compared_with={"cell": ("arz", "arz-cell"), "kinetic": ("arz", "arz-nonlocal")},
     largest_parameter=1.0,
+    reads=(),
 )

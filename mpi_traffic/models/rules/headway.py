@@ -17,4 +17,5 @@ RULE = Rule(
     compared_with={"cell": ("arz-headway", "arz-cell"), "kinetic": ("arz-headway",)},
     state="headway",
     gain=lambda lam: 1 / lam,
+    reads=("psi",),
 )

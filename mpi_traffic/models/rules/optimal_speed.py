@@ -17,4 +17,5 @@ RULE = Rule(
     largest_parameter=1.0,
     own_cell=False,
     meets_density=True,
+    reads=(),
 )

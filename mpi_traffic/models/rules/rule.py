@@ -22,20 +22,26 @@ class Rule:
     own_cell: bool = True
     # The rule is given V(density in the partner's cell) in place of the partner's state.
     meets_density: bool = False
+    # Which of "gap", "density", "V" and "psi" it reads. If this is left out, its code is searched.
+    reads: tuple[str, ...] | None = None
+
+    def uses(self, *names: str) -> bool:
+        return not set(names).isdisjoint(
+            _read_by(self.interact) if self.reads is None else self.reads
+        )
 
     @property
     def reads_gap(self) -> bool:
         """May the outcome depend on the gap or the density, beside the two states?"""
-        return self._reads(2) or self.reads_density
+        return self.uses("gap", "density")
 
-    @property
-    def reads_density(self) -> bool:
-        return self._reads(3)
 
-    def _reads(self, argument: int) -> bool:
-        code = getattr(self.interact, "py_func", self.interact).__code__
-        named = set(code.co_cellvars)
-        for instruction in dis.get_instructions(code):
-            value = instruction.argval  # Some instructions load two variables at once.
-            named.update(value if isinstance(value, tuple) else [value])
-        return code.co_argcount < 4 or code.co_varnames[argument] in named
+def _read_by(interact: Interaction) -> set[str]:
+    code = getattr(interact, "py_func", interact).__code__
+    named = set(code.co_cellvars)
+    for instruction in dis.get_instructions(code):
+        value = instruction.argval  # Some instructions load two variables at once.
+        named.update(value if isinstance(value, tuple) else [value])
+    arguments = {"gap": 2, "density": 3}
+    read = {n for n, k in arguments.items() if code.co_argcount < 4 or code.co_varnames[k] in named}
+    return read | {"V", "psi"}.intersection(code.co_names)

@@ -8,11 +8,11 @@ import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.load import load_case
-from mpi_traffic.case.ranges import first_breach
 from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.load import load_case
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.setting.ranges import first_breach
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stations import MeasuredTrack
 from mpi_traffic.stepping import Stopwatch
@@ -33,7 +33,7 @@ def predict(case: Case, look: Callable[[], None]) -> Fields:
     """What `run` reads at the stations, step for step. `look` may raise StoppedEarly."""
     if breach := first_breach(case):
         raise breach.error
-    (track,) = make_tracks(case, Team(None), Stopwatch(), lambda _: None).values()
+    (track,) = make_tracks(case, Team(None), Stopwatch()).values()
     assert isinstance(track, MeasuredTrack) and case.measurements
     dx, steps = case.grid(case.macro[0].dx).dx, 0
     short_steps = 2 * len(case.measurements.t) + len(case.solved_road.switches)

@@ -12,11 +12,10 @@ import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer, measured_fields
 from mpi_traffic.case import document
-from mpi_traffic.case.case import Case
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.load import Written, load_case
 from mpi_traffic.errors import StoppedEarly, TrafficError
-from mpi_traffic.models.laws import LAWS
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.studies.fit.candidates import Attempt, predict
 from mpi_traffic.studies.fit.plan import Point, Problem
 
@@ -66,7 +65,8 @@ class Fitted:
 
     @property
     def is_local_baseline(self) -> bool:
-        return self.case.macro[0].model == "lwr"
+        model = self.case.macro_models[0]
+        return not (model.law.looks_ahead or model.law.carries_state)
 
     @property
     def name(self) -> str:
@@ -110,7 +110,7 @@ def with_control(
     So `lwr` is also run on cells as wide as the model's η. No score has a say in that width.
     """
     eta = model.case.kernel.eta
-    if eta is None or not LAWS[model.case.macro[0].model].looks_ahead:
+    if eta is None or not model.case.macro_models[0].law.looks_ahead:
         return model
     length = model.case.road.length
     dx = length / max(FEWEST_BLURRED_CELLS, round(length / eta))

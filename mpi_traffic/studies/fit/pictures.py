@@ -21,9 +21,7 @@ from mpi_traffic.analysis.scores import (
     unit_of,
     with_unit,
 )
-from mpi_traffic.case.case import Case
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.fit.outcome import Fitted
 from mpi_traffic.studies.fit.verdicts import tolerance
 
@@ -69,8 +67,7 @@ def fundamental(models: Sequence[Fitted], scored: Case) -> Figure:
         panel.plot([], [], ".", color="0.35", label="measured, at all times")
         for k, model in enumerate(models):
             style: dict[str, Any] = {"color": drawing.colour(k), "label": plain(model.name)}
-            if isinstance(LAWS[model.case.macro[0].model], ScalarLaw):
-                curve = _uniform_traffic(model.case, top)
+            if curve := _uniform_traffic(model.case, top):
                 dashes = drawing.DASHES[k % len(drawing.DASHES)]
                 panel.plot(curve["density"], curve[quantity], dashes, zorder=3, **style)
             else:
@@ -87,13 +84,14 @@ def fundamental(models: Sequence[Fitted], scored: Case) -> Figure:
 
 
 def _uniform_traffic(case: Case, top: float) -> Fields:
-    scales, middle = case.scales, 0.5 * (case.road.start + case.road.end)
-    rho = np.linspace(0, top, 501)[1:] / scales.density
-    g, pace = (formula.at(rho, middle, 0) for formula in case.scalar_formulas(case.macro[0]))
+    scales, rho = case.scales, np.linspace(0, top, 501)[1:] / case.scales.density
+    flow = case.macro_models[0].uniform_flow(rho, 0.5 * (case.road.start + case.road.end))
+    if flow is None:
+        return {}
     return {
         "density": rho * scales.density,
-        "flow": g * pace * scales.flow,
-        "speed": g * pace / rho * scales.speed,
+        "flow": flow * scales.flow,
+        "speed": flow / rho * scales.speed,
     }
 
 

@@ -14,13 +14,15 @@ import numpy as np
 import mpi_traffic
 from mpi_traffic import limits
 from mpi_traffic.analysis.scores import INTERPOLATION, Scorer
-from mpi_traffic.case import document, tables, unused, values
-from mpi_traffic.case.case import Case
+from mpi_traffic.case import document, tables, values
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.load import Source, Written, apply_settings, load_case, read_source
-from mpi_traffic.case.measured.source import find_file, measurements_of
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.io import files
+from mpi_traffic.loading import unused
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.choosing import read_macro
+from mpi_traffic.loading.load import Source, Written, apply_settings, load_case, read_source
+from mpi_traffic.loading.measured import find_file, measurements_of
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.studies.fit.table import LOSSES, Bounds, Loss, Options, read_fit
 
@@ -108,16 +110,15 @@ def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -
 def _macro_entries(given: Document) -> dict[str, Document]:
     entries = {}
     for entry in given.get("macro", []):
-        macro = tables.read_table(tables.Macro, entry, "macro")
-        name = macro.name or macro.model
+        macro = read_macro(entry, given)
+        name = macro.name
         if name in entries:
             raise refusal("macro.name", name, "is used twice; give each [[macro]] its own name")
         if name == INTERPOLATION:
             raise refusal("macro.name", name, "is that of the baseline; choose another")
-        entries[name] = entry | {"model": macro.model}
-        kinetic = given.get("particles", {}).get("sampling") == "kinetic"
-        if kinetic and "pressure" in LAWS[macro.model].options:
-            entries[name].setdefault("pressure", "scaled")  # As it is beside those particles.
+        # A default that follows other tables stays as it is beside them.
+        following = [key for key, default in LAWS[macro.model].options.items() if callable(default)]
+        entries[name] = entry | {key: getattr(macro, key) for key in ("model", *following)}
     if not 0 < len(entries) <= limits.MACRO_MODELS:
         raise InputError(
             f"a fit takes 1 to {limits.MACRO_MODELS} [[macro]] tables, and the case has "

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, cast
 
 from mpi_traffic.analysis.scores import data_lines, unit_of
-from mpi_traffic.case.load import Source
 from mpi_traffic.errors import refusal
 from mpi_traffic.io import files
+from mpi_traffic.loading.load import Source
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.ranks import in_words
-from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.studies.fit.outcome import Fit, Fitted, run_fitted, with_control
 from mpi_traffic.studies.fit.plan import Plan, Problem, plan_fit

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.load import load_case
+from mpi_traffic.loading.load import load_case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.stepping import Stopwatch
@@ -36,7 +36,7 @@ ROAD = {
 def readings() -> tuple[Reals, Reals]:
     """Density and speed [row, station], without noise. The end stations read what is beyond."""
     case = load_case(ROAD, TRUTH)
-    (track,) = make_tracks(case, Team(None), Stopwatch(), lambda _: None).values()
+    (track,) = make_tracks(case, Team(None), Stopwatch()).values()
     times, rows = SECONDS_PER_ROW * np.arange(WARM_UP_ROWS, WARM_UP_ROWS + ROWS + 1.0), []
     for time in times:
         while not track.has_reached(time):

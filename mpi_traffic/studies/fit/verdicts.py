@@ -5,8 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from mpi_traffic.analysis.scores import INTERPOLATION, Fields, Scorer, interpolated, unit_of
-from mpi_traffic.case.case import Case
-from mpi_traffic.models.laws import LAWS
+from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.fit.outcome import Fitted, parts
 
 # Scores within this part of each other count as alike.
@@ -134,7 +133,7 @@ def _values(model: Fitted) -> Iterator[str]:
             )
     macro, eta = model.case.macro[0], model.case.kernel.eta
     dx = model.case.grid(macro.dx).dx
-    if LAWS[macro.model].looks_ahead and eta is not None and eta < 2 * dx:
+    if model.case.macro_models[0].law.looks_ahead and eta is not None and eta < 2 * dx:
         yield (
             f"kernel.eta is under two cells of {dx:.3g}, so the grid blurs it, and a gain over a "
             "local model may be the scheme's smoothing: lower macro.dx"

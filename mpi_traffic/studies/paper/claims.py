@@ -12,7 +12,7 @@ from mpi_traffic.analysis.distances import l1
 from mpi_traffic.analysis.expectations import AGREEMENT
 from mpi_traffic.arrays import Reals
 from mpi_traffic.formulas.formula import parse_formula
-from mpi_traffic.models import state
+from mpi_traffic.problem import state
 from mpi_traffic.studies.paper.finished import Run
 
 # A jam is over this many times the initial maximum, and a point is this many output bins wide.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from mpi_traffic.analysis.distances import l1
-from mpi_traffic.case.case import Case
 from mpi_traffic.io import reader
+from mpi_traffic.loading.case import Case
 
 CELL_LIMIT = "arz-cell"
 

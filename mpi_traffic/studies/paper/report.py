@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from mpi_traffic.analysis import drawing
-from mpi_traffic.analysis.expectations import obstacles_to_cell_limit
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.io import files
+from mpi_traffic.models.laws.arz_cell import LAW, ArzCell
 from mpi_traffic.studies.paper.claims import CRITERIA, Verdict
 from mpi_traffic.studies.paper.exhibits import EXHIBITS, label
 from mpi_traffic.studies.paper.finished import Run
@@ -55,11 +55,11 @@ def _word(holds: bool) -> str:
 
 
 def _on_the_cell_limit(runs: Sequence[Run]) -> list[str]:
-    distances, reasons = [], []
+    distances, reasons = [], list[str]()
     for run in runs:
         assert run.cell_limit
         distances.append(f"{run.distance_to(run.cell_limit):.3f}")
-        reasons += obstacles_to_cell_limit(run.case, run.cell_limit.case.macro[0])
+        reasons += ArzCell(run.case, run.cell_limit.case.macro[0], LAW).obstacles()
     return [
         "`arz-cell` is this project's limit of Algorithm 2, and has no part in the verdicts.",
         f"The particles' L1 distance to it is {', '.join(distances)}.",

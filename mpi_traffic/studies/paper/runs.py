@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mpi_traffic.case.document import bundled_cases
-from mpi_traffic.case.load import load_case
 from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, reader
+from mpi_traffic.loading.load import load_case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.batch import Task, run_tasks, unfinished
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.plan import make_plan
-from mpi_traffic.simulation.report import Console
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.studies.paper.exhibits import EXHIBITS
 from mpi_traffic.studies.paper.finished import Run, Variant

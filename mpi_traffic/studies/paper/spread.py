@@ -15,10 +15,8 @@ from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.distances import l1
 from mpi_traffic.analysis.expectations import AGREEMENT
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.load import load_case
-from mpi_traffic.case.problems import macro_problem
+from mpi_traffic.loading.load import load_case
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.solvers import model_solver
 from mpi_traffic.stepping import Stopwatch
 from mpi_traffic.studies.paper import claims
 from mpi_traffic.studies.paper.claims import Verdict
@@ -87,9 +85,7 @@ def slowed_limit(groups: Groups, k: int) -> Reals:
     """The final density of `arz-cell`, from the speeds at which the uniform roads ended."""
     speeds = [float(mean_speeds(run)[-1]) for run in groups.uniform[2 * k : 2 * k + 2]]
     case = load_case(groups.spread[k].case, {"initial.speed": speeds, "initial.spread": 0})
-    solver = model_solver(
-        macro_problem(case, case.macro[0]), case.time.end, Team(None), Stopwatch()
-    )
+    solver = case.macro_models[0].solver(Team(None), Stopwatch())
     while solver.time < case.time.end:
         solver.step(case.time.end)
     return solver.profiles()["density"]

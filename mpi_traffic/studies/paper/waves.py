@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import drawing, stability
-from mpi_traffic.case.load import load_case
+from mpi_traffic.loading.load import load_case
 from mpi_traffic.studies.paper.claims import MODEL_1, Verdict
 from mpi_traffic.studies.paper.finished import Run, Variant
 

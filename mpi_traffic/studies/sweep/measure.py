@@ -13,9 +13,9 @@ from mpi_traffic.analysis import statistics
 from mpi_traffic.analysis.distances import averaged, l1
 from mpi_traffic.analysis.statistics import PowerLaw
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case.case import Case
 from mpi_traffic.io import layout, reader
 from mpi_traffic.io.layout import Distances
+from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.sweep.members import Ensemble, Sweep, describe
 
 QUANTITIES = (
@@ -96,7 +96,7 @@ def _compare_models(finding: Finding, sweep: Sweep, others: dict[tuple[int, ...]
     """Without particles: against the last model listed, or against the next finer member."""
     *models, last = finding.models
     grids = [key for key in sweep.log_axes if key.startswith("macro.") and key.endswith(".dx")]
-    exact = finding.ensemble.tasks[0].load().macro[-1].scheme == "exact"
+    exact = finding.ensemble.tasks[0].load().macro_models[-1].is_exact
     references = dict.fromkeys(models, finding.models[last])
     finding.against = last
     if not models or (grids and not exact):

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from mpi_traffic import limits
-from mpi_traffic.case import first_defaults, values
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.load import Written, apply_settings, load_case, read_source
+from mpi_traffic.case import values
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.io import files
+from mpi_traffic.loading import first_defaults
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.load import Written, apply_settings, load_case, read_source
 from mpi_traffic.simulation.batch import Task
 from mpi_traffic.simulation.plan import make_plan
 from mpi_traffic.studies.sweep.notices import Notices, overridden

@@ -4,10 +4,11 @@ import contextlib
 import itertools
 from collections.abc import Iterator
 
-from mpi_traffic.case import unused, values
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.load import load_case
+from mpi_traffic.case import values
 from mpi_traffic.errors import InputError
+from mpi_traffic.loading import unused
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.load import load_case
 
 SET_BY_THE_SWEEP = {
     "output.file": "choose the directory with --output",

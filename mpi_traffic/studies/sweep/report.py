@@ -11,9 +11,10 @@ import xarray as xr
 from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.io import files
-from mpi_traffic.io.layout import Distances, group_name
+from mpi_traffic.io.layout import Distances
+from mpi_traffic.models.model import group_name
 from mpi_traffic.simulation.batch import unfinished
-from mpi_traffic.simulation.report import Console
+from mpi_traffic.simulation.console import Console
 from mpi_traffic.studies.sweep import pictures
 from mpi_traffic.studies.sweep.measure import (
     QUANTITIES,

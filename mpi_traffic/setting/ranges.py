@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
-from mpi_traffic.case.case import Case
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.problem.ends import End
+from mpi_traffic.setting.setting import Setting
 
 ROUND_OFF = 1e-12
 # V is sampled on fewer densities where it must be sampled in x or t too.
@@ -57,7 +57,7 @@ def require_within(
         raise refusal(key, list(given) if isinstance(given, tuple) else given, complaint)
 
 
-def first_breach(case: Case) -> Breach | None:
+def first_breach(case: Setting) -> Breach | None:
     found = filter(None, map(_breach, [*_of_speed(case), *_of_ends(case), *_of_ramps(case)]))
     return min(found, key=lambda breach: breach.time, default=None)
 
@@ -86,7 +86,7 @@ def _breach(limits: Range) -> Breach | None:
     return None
 
 
-def _times(case: Case, formulas: Collection[Formula], count: int = TIMES) -> Reals:
+def _times(case: Setting, formulas: Collection[Formula], count: int = TIMES) -> Reals:
     times = case.solved_road.sample_times * case.scales.time
     if not any(formula.uses("t") for formula in formulas):
         return times[:1]
@@ -95,16 +95,16 @@ def _times(case: Case, formulas: Collection[Formula], count: int = TIMES) -> Rea
     return np.union1d(times, np.linspace(0, case.time.end, count))
 
 
-def highest_given_density(case: Case) -> float:
+def highest_given_density(case: Setting) -> float:
     road = case.solved_road
     ends = (end.density for end in (road.upstream, road.downstream) if end and end.density)
     found = np.concatenate([road.initial.density, *(d.at(road.sample_times) for d in ends)])
     return float(found[np.isfinite(found)].max()) * case.scales.density
 
 
-def _of_speed(case: Case) -> Iterator[Range]:
+def _of_speed(case: Setting) -> Iterator[Range]:
     """Where the jam density depends on x, V may be negative for densities that are elsewhere."""
-    if case.state == "headway" or (case.units and not case.has_speed_law):
+    if case.state == "headway" or (case.units and not case.vehicles.has_speed_law):
         return
     speed, road, top = case.speed_formula, case.solved_road, case.scales.speed
     key, given = "model.speed", case.model.speed
@@ -134,8 +134,8 @@ def _of_speed(case: Case) -> Iterator[Range]:
             yield Range(f"{name}.density", density, top, {}, law.at, _times(case, [law]), what)
 
 
-def _of_ends(case: Case) -> Iterator[Range]:
-    top = case.scales.speed if case.state == "speed" else np.inf
+def _of_ends(case: Setting) -> Iterator[Range]:
+    top = case.scales.speed * case.driver.top_state
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
         keys = tables.as_dict(getattr(case, name))
         read = {k: case.arithmetic.read(f"{name}.{k}", given, ("t",)) for k, given in keys.items()}
@@ -153,7 +153,7 @@ def _of_ends(case: Case) -> Iterator[Range]:
         yield Range(f"{name}.spread", keys["spread"], top, {}, reach, times, f"a {case.state} of ")
 
 
-def _reach_of_derived_state(case: Case, end: End) -> Callable[[Reals], Reals]:
+def _reach_of_derived_state(case: Setting, end: End) -> Callable[[Reals], Reals]:
     """Where V or the initial data give the mean. An empty road has no states to spread."""
 
     def reach(t: Reals) -> Reals:
@@ -170,10 +170,19 @@ def _both_sides(
     return lambda t: mean(t) + spread(t) * np.array([-1, 1])
 
 
-def _of_ramps(case: Case) -> Iterator[Range]:
+def _of_ramps(case: Setting) -> Iterator[Range]:
     """At higher densities a flow may be negative, and counts as 0: that is how a ramp yields."""
     for k, ramp in enumerate(case.ramp):
         if ramp.flow is not None:
             flow = case.arithmetic.read(f"ramp.{k}.flow", ramp.flow, ("rho", "t"))
             times, empty = _times(case, [flow]), flow.substitute(rho=0.0)
             yield Range(f"ramp.{k}.flow", ramp.flow, np.inf, {}, empty.at, times)
+
+
+def expected_range(case: Setting) -> Reals:
+    """From 0 to the largest given density or headway: where V, Ψ and g must be in range."""
+    data = case.initial_data
+    if case.state == "headway":
+        return np.linspace(0, (data.state + data.spread).max(), DENSITIES)
+    top = highest_given_density(case) / case.scales.density
+    return np.linspace(0, top or case.solved_road.densest, DENSITIES)

@@ -1,52 +1,23 @@
-"""What drives a run on measurements: the first row and the two end stations, and nothing else.
-
-All that bounds a time step or is checked against the model comes from these too. So the later
-rows of the inner stations can never change a solution.
-"""
-
-from __future__ import annotations
+"""What a case takes from its measurements, and what must hold between the two."""
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.errors import refusal
+from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.profile import Profile
 from mpi_traffic.measurements.series import Series
+from mpi_traffic.setting.driving import STATION_OF_END, ends_follow_the_law, measured_ends, solved
 
-if TYPE_CHECKING:
-    from mpi_traffic.case.case import Case
-
-STATION_OF_END = {"upstream": 0, "downstream": -1}
-MOST_PEAKS = 100
-HEADWAYS = np.concatenate([[0], np.geomspace(1e-6, 1e6, 4096)])
 # V counts as stopping the traffic where it has fallen to this part of the free speed.
 CRAWL = 0.05
 # Real data scatter well past a fitted jam density, and roads are nearly empty at night.
 MOST_JAM_DENSITIES, LEAST_JAM_DENSITIES = 3, 1e-3
 MOST_TOP_SPEEDS = 1.5
-
-
-def measured_ends(case: Case) -> list[str]:
-    """Those of "upstream" and "downstream" that the file gives."""
-    if not case.measurements or case.road.ends != "open":
-        return []
-    return [name for name in tables.ENDS if not getattr(case, name)]
-
-
-def ends_follow_the_law(case: Case) -> bool:
-    """Does V stand in for the speeds of the end stations?
-
-    Vehicles that take their speed from V tend to a first-order model only if they enter so too.
-    """
-    if case.measured is None:
-        return False
-    usual = "law" if case.has_meetings and case.follows_speed_law else "measured"
-    return (case.measured.end_speed or usual) == "law"
 
 
 def with_first_row(case: Case) -> Case:
@@ -66,51 +37,10 @@ def with_first_row(case: Case) -> Case:
     places = (found.x - case.road.start) / case.road.length
     columns = {"x": np.concatenate([[0.0], places[(places > 0) & (places < 1)], [1.0]])}
     for name, values in (("density", row["density"]), (case.state, row["speed"])):
-        along_road = Series.bridging(places, _solved(case, name, values))
+        along_road = Series.bridging(places, solved(case, name, values))
         if along_road and getattr(case.initial, name) is None:
             columns[name] = along_road.at(columns["x"])
     return replace(case, profile=Profile(columns))
-
-
-def _solved(case: Case, name: str, values: Reals) -> Reals:
-    """Densities, or speeds as the state that vehicles carry, in the solvers' units."""
-    if name == "density":
-        return values / case.scales.density
-    speeds = np.minimum(values / case.scales.speed, 1.0)
-    if name == "speed":
-        return speeds
-    reached = np.maximum.accumulate(np.nan_to_num(case.speed_formula.at(HEADWAYS)))
-    return np.interp(speeds, reached, HEADWAYS)
-
-
-def end_series(case: Case, end: str) -> tuple[Series, Series | None]:
-    """The density and the state beyond one of the `measured_ends`, in the solvers' units."""
-    found, station = case.measurements, STATION_OF_END[end]
-    assert found
-    density, state = (
-        Series.bridging(found.t / case.scales.time, _solved(case, name, field[:, station]))
-        for name, field in (("density", found.density), (case.state, found.speed))
-    )
-    assert density  # The reader refuses an end that never gives one.
-    return density, None if ends_follow_the_law(case) else state
-
-
-def peak_times(case: Case) -> Reals:
-    """The solvers' times at which an end is at its densest, fastest or slowest, or near to two.
-
-    Bounds on the solution are taken from samples in time, which must not miss these.
-    """
-    peaks = [np.empty(0)]
-    duration = case.time.end / case.scales.time
-    for density, state in (end_series(case, end) for end in measured_ends(case)):
-        times = density.times[density.times <= duration]
-        times = times[np.argsort(-density.at(times), kind="stable")]
-        states = (state or density).at(times)
-        for signed in (states, -states):
-            records = times[np.unique(np.maximum.accumulate(signed), return_index=True)[1]]
-            chosen = np.linspace(0, len(records) - 1, min(len(records), MOST_PEAKS))
-            peaks.append(records[chosen.round().astype(int)])
-    return np.concatenate(peaks)
 
 
 def _check_keys(case: Case) -> None:
@@ -135,7 +65,7 @@ def _check_keys(case: Case) -> None:
     if (case.measured.score_from or 0) > case.time.end:
         complaint = f"leaves nothing to score; make it less than {case.time.end:g}"
         raise refusal("measured.score_from", case.measured.score_from, complaint)
-    if ends_follow_the_law(case) and not case.has_speed_law:
+    if ends_follow_the_law(case) and not case.vehicles.has_speed_law:
         complaint = "needs a speed as a function of rho; give that as model.speed, or remove this"
         raise refusal("measured.end_speed", "law", complaint)
     for key, value in tables.as_dict(case.initial).items():
@@ -155,7 +85,7 @@ def _check_speeds(case: Case) -> tuple[str, ...]:
         remedy = "raise it, or state the true units in the file's header and in [units]"
         complaint = f"is far below the measured speeds, of {usual:.3g} typically; {remedy}"
         raise refusal("model.top_speed", top, complaint)
-    if case.needs_state and (faster := (speeds > top).sum()):
+    if case.vehicles.needs_state and (faster := (speeds > top).sum()):
         return (
             f"{faster:,} speeds at the ends or at the start, up to {speeds.max():.4g}, are above "
             f"model.top_speed = {top:g} and enter as that; raise it to keep them",
@@ -165,7 +95,7 @@ def _check_speeds(case: Case) -> tuple[str, ...]:
 
 def check_speed_law(case: Case) -> None:
     """Refuse measured densities that are on another scale than those of V."""
-    if not case.measurements or case.state != "speed" or not case.has_speed_law:
+    if not case.measurements or case.state != "speed" or not case.vehicles.has_speed_law:
         return
     densities = _driving(case.measurements.density)
     if not densities.size:

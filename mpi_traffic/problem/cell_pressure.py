@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.models.kernel import LookAhead
+from mpi_traffic.problem.kernel import LookAhead
 
 PANELS = 400
 # Of κ/u times the mean of B. Below them c is proportional to κ, and above them it is u.

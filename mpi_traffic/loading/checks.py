@@ -5,43 +5,33 @@ import itertools
 import numpy as np
 
 from mpi_traffic import limits
-from mpi_traffic.arrays import Reals
-from mpi_traffic.case import ranges, road_checks, tables
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.initial import is_piecewise_constant
-from mpi_traffic.case.pressure import check_pressure
-from mpi_traffic.case.problems import macro_problem
-from mpi_traffic.case.ranges import ROUND_OFF, require_within
+from mpi_traffic.case import tables
 from mpi_traffic.errors import InputError, refusal
-from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ArzLaw, CellLaw, ScalarLaw
-from mpi_traffic.problem.macro import ArzProblem
-
-SAMPLES = 4097
+from mpi_traffic.loading import road_checks
+from mpi_traffic.loading.case import Case
+from mpi_traffic.setting import ranges
+from mpi_traffic.setting.ranges import require_within
 
 
 def check(case: Case) -> None:
     if not case.particles and not case.macro:
         raise InputError("the case has nothing to solve; add [particles] or a [[macro]] table")
-    if case.has_meetings:
-        tables.given(case.model.kind, "model.kind", case.who_meets)
     _check_sizes(case)
     road_checks.check_keys(case)
     _check_initial_keys(case)
     _check_initial_values(case)
     _check_model(case)
     _check_traffic(case)
-    road_checks.check_models(case)
     if case.kernel.eta:
         _check_kernel(case)
-    if case.has_meetings:
-        _check_meetings(case)
-    if case.particles:
-        _check_particles(case, case.particles)
-    for macro in case.macro:
-        _check_macro(case, macro)
+    for k, macro in enumerate(case.macro):
+        if macro.name in [other.name for other in case.macro[:k]]:
+            raise refusal(
+                "macro.name", macro.name, "is used twice; give each [[macro]] its own name"
+            )
+    for model in case.models:
+        model.check()
 
 
 def check_road(road: tables.Road) -> None:
@@ -63,11 +53,11 @@ def _check_sizes(case: Case) -> None:
         remedy = f"make it at least {case.time.end / limits.SNAPSHOTS:g}"
         complaint = f"makes more than {limits.SNAPSHOTS:,} snapshots; {remedy}"
         raise refusal("output.every", output.every, complaint)
-    if output.speed_bins and not case.has_meetings:
+    cells = [model.output_grid.cells for model in case.models if model.knows_spread]
+    if output.speed_bins and not cells:
         complaint = "needs [particles] or the kinetic model; remove it"
         raise refusal("output.speed_bins", output.speed_bins, complaint)
-    grids = [case.output_grid, *(case.grid(macro.dx) for macro in case.macro if macro.is_kinetic)]
-    if (output.speed_bins or 0) * max(grid.cells for grid in grids) > limits.DISTRIBUTION_BINS:
+    if (output.speed_bins or 0) * max(cells, default=0) > limits.DISTRIBUTION_BINS:
         complaint = f"makes more than {limits.DISTRIBUTION_BINS:,} bins in x and v; lower it"
         raise refusal("output.speed_bins", output.speed_bins, complaint)
 
@@ -75,12 +65,14 @@ def _check_sizes(case: Case) -> None:
 def _check_initial_keys(case: Case) -> None:
     initial, road = tables.as_dict(case.initial), case.road
     measured = case.profile.columns if case.profile else {}
+    if case.model.psi and case.state != "headway":
+        raise refusal("model.psi", case.model.psi, "is only used by the headway model; remove it")
     other = "headway" if case.state == "speed" else "speed"
     for key in (other, f"{other}_scale"):
         if key in initial:
             remedy = f"give initial.{key.replace(other, case.state)} instead"
             raise refusal(f"initial.{key}", initial[key], f"is not used by this model; {remedy}")
-    needs_state = not case.has_speed_law and (initial.get("density") != 0 or case.ramp)
+    needs_state = not case.vehicles.has_speed_law and (initial.get("density") != 0 or case.ramp)
     for key in ("density", case.state):
         if key in initial and key in measured:
             raise refusal(f"initial.{key}", initial[key], "is also in initial.file; keep one")
@@ -107,7 +99,7 @@ def _check_initial_keys(case: Case) -> None:
 def _check_initial_values(case: Case) -> None:
     data, state = case.initial_data, case.state
     place, unit = {"x": data.centres}, case.scales.of(state)
-    top = unit if state == "speed" else np.inf
+    top = unit * case.driver.top_state
     for key, field, highest in (
         ("density", data.density * case.scales.density, np.inf),
         (state, data.state * unit, top),
@@ -130,9 +122,7 @@ def _check_traffic(case: Case) -> None:
 
 
 def _check_model(case: Case) -> None:
-    model, points = case.model, _expected_range(case)
-    if model.psi and case.state != "headway":
-        raise refusal("model.psi", model.psi, "is only used by the headway model; remove it")
+    model, points = case.model, ranges.expected_range(case)
     try:
         if case.state == "headway":
             speeds = case.speed_formula.at(points)
@@ -140,23 +130,13 @@ def _check_model(case: Case) -> None:
         if (breach := ranges.first_breach(case)) and breach.time <= 1e-9 * case.time.end:
             raise breach.error
     except InputError as error:
-        scale = "headway" if case.state == "headway" else "density"
+        scale = case.state.replace("speed", "density")
         scalable = case.initial.file and str(error).startswith("model.speed")
         raise InputError(
             f"{error}, or raise initial.{scale}_scale" if scalable else error
         ) from None
-    psi = case.state_functions.get("psi")
-    if isinstance(psi, Formula) and model.lam:
+    if (psi := case.driver.psi) and model.lam:
         require_within("model.psi", model.psi, psi.at(points, model.lam), np.inf, {"s": points})
-
-
-def _expected_range(case: Case) -> Reals:
-    """From 0 to the largest given density or headway: where V, Ψ and g must be in range."""
-    data = case.initial_data
-    if case.state == "headway":
-        return np.linspace(0, (data.state + data.spread).max(), SAMPLES)
-    top = ranges.highest_given_density(case) / case.scales.density
-    return np.linspace(0, top or case.solved_road.densest, SAMPLES)
 
 
 def _check_kernel(case: Case) -> None:
@@ -168,60 +148,3 @@ def _check_kernel(case: Case) -> None:
     if not (kernel.highest > 0 and kernel.first_moment > 0):
         complaint = "is zero all over [0, eta]; make it positive somewhere"
         raise refusal("kernel.shape", case.kernel.shape, complaint)
-
-
-def _check_meetings(case: Case) -> None:
-    rule = case.rule
-    if case.parameter > rule.largest_parameter:
-        complaint = (
-            f"is too large for {case.model.kind}; make it at most {rule.largest_parameter:g}"
-        )
-        raise refusal(f"model.{rule.parameter}", case.parameter, complaint)
-    tables.given(case.model.epsilon, "model.epsilon", case.who_meets)
-
-
-def _check_particles(case: Case, particles: tables.Particles) -> None:
-    rule, eta = case.rule, case.look_ahead.eta
-    if particles.sampling == "cell" and particles.dx:
-        excess = particles.dx / eta - 1
-        if excess > TOLERANCE or (rule.own_cell and excess < -TOLERANCE):
-            relation = "equal to" if rule.own_cell else "at most"
-            complaint = f"must be {relation} kernel.eta = {eta:g} in cell sampling; leave it out"
-            raise refusal("particles.dx", particles.dx, complaint)
-
-
-def _check_macro(case: Case, macro: tables.Macro) -> None:
-    law = LAWS[macro.model]
-    if [other.name for other in case.macro].count(macro.name) > 1:
-        raise refusal("macro.name", macro.name, "is used twice; give each [[macro]] its own name")
-    if macro.scheme not in law.schemes:
-        complaint = f"is not available for {macro.model}; use {' or '.join(law.schemes)}"
-        raise refusal("macro.scheme", macro.scheme, complaint)
-    if macro.scheme == "exact" and not is_piecewise_constant(case.initial):
-        raise refusal("macro.scheme", "exact", "needs piecewise constant initial data; use muscl")
-    if isinstance(law, ScalarLaw | ArzLaw) and getattr(law, "state", "speed") != case.state:
-        complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
-        raise refusal("macro.model", macro.model, complaint)
-    if (law.looks_ahead or isinstance(law, CellLaw)) and not case.kernel.eta:
-        raise tables.missing("kernel.eta", f", and {macro.model} needs it")
-    if macro.is_kinetic:
-        return
-    points = _expected_range(case)
-    if isinstance(law, ScalarLaw):
-        flux, _ = case.scalar_formulas(macro)
-        g = flux.at(points, case.road.start, 0) * case.scales.density
-        key, given = ("macro.g", macro.g) if "g" in law.options else ("macro.model", macro.model)
-        require_within(key, given, g, np.inf, {"rho": points * case.scales.density}, "a flux g of ")
-        if g[0] > 0:
-            raise refusal(key, given, "moves vehicles on an empty road; make g(0) = 0")
-        # An unbounded slope keeps growing as the points are refined.
-        if "g" in law.options and flux.steepest(points) > 1.1 * flux.steepest(points[::4]):
-            complaint = "jumps or has an infinite slope, so no time step is stable; smooth it"
-            raise refusal(key, given, complaint)
-        return
-    if case.state == "headway" and (np.diff(case.speed_formula.at(points)) < -ROUND_OFF).any():
-        complaint = f"falls as s grows, so {macro.model} has no unique headway; set macro = []"
-        raise refusal("model.speed", case.model.speed, complaint)
-    problem = macro_problem(case, macro)
-    if isinstance(problem, ArzProblem):
-        check_pressure(case, macro, problem)

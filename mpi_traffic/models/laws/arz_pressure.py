@@ -1,54 +1,35 @@
-"""The pressure of a second-order model: from its key to p(ρ), and what is refused of it."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""What is refused of the pressure of ARZ."""
 
 import numpy as np
 
-from mpi_traffic.case import tables
 from mpi_traffic.errors import refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.problem.macro import ArzProblem
 from mpi_traffic.problem.region import THINNEST, Region, Unsound
-
-if TYPE_CHECKING:
-    from mpi_traffic.case.case import Case
 
 POINTS, HALVINGS = 2049, 32
 # In top speeds. The time step would be too short for a run ever to end.
 FASTEST_FRONT = 1e3
 
 
-def pressure_formula(case: Case, macro: tables.Macro) -> Formula:
-    return case.arithmetic.solved("macro.pressure", macro.pressure, ("rho",), "speed")
-
-
-def check_pressure(case: Case, macro: tables.Macro, problem: ArzProblem) -> None:
-    if macro.has_pressure_formula and problem.look_ahead:
-        complaint = f"is a formula, but {macro.model} has only a slope; give a number"
-        raise refusal("macro.pressure", macro.pressure, complaint)
-    if macro.has_pressure_formula and macro.scheme == "split":
-        raise refusal("macro.scheme", "split", "needs a number as macro.pressure; use muscl")
-    if macro.relaxation and macro.scheme in ("split", "exact"):
-        raise refusal("macro.scheme", macro.scheme, "has no relaxation; use muscl")
+def check_pressure(problem: ArzProblem, given: object, density_scale: float) -> None:
     try:
         region = problem.region
-        if macro.has_pressure_formula:
+        if problem.slope is None:
             _require_gradual(problem.pressure, region)
     except Unsound as error:
         complaint = (
-            f"{error.failing} at rho = {error.density * case.scales.density:g}; "
+            f"{error.failing} at rho = {error.density * density_scale:g}; "
             "make it finite, continuous and increasing on all densities that this traffic can reach"
         )
-        raise refusal("macro.pressure", macro.pressure, complaint) from None
-    if macro.has_pressure_formula and region.fastest > FASTEST_FRONT:
+        raise refusal("macro.pressure", given, complaint) from None
+    if problem.slope is None and region.fastest > FASTEST_FRONT:
         complaint = (
-            f"falls so far at rho = {region.thinnest * case.scales.density:g} that traffic would "
+            f"falls so far at rho = {region.thinnest * density_scale:g} that traffic would "
             f"enter an empty road at {region.fastest:.2g} times the top speed; "
             "make it finite at 0, or give a low density in place of 0"
         )
-        raise refusal("macro.pressure", macro.pressure, complaint)
+        raise refusal("macro.pressure", given, complaint)
 
 
 def _require_gradual(pressure: Formula, region: Region) -> None:

@@ -8,8 +8,8 @@ from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.tables import Initial
 from mpi_traffic.grid import Grid
 from mpi_traffic.measurements.profile import Profile
-from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.road import Slices
+from mpi_traffic.problem.state import Driver
 
 # Data that vary within a piece are sampled on at least this many slices of the road.
 FINE_SLICES = 2**16

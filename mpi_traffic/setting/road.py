@@ -1,37 +1,32 @@
 """From the keys of a case to its road: the initial traffic, ends, ramps and switches."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
-from mpi_traffic.case.initial import slice_road
-from mpi_traffic.case.jam import jam_density
-from mpi_traffic.case.measured import driving
-from mpi_traffic.case.samples import peak_times, samples
+from mpi_traffic.case.data import CaseData
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.formulas.jumps import is_stepwise, jumps
 from mpi_traffic.grid import Grid
-from mpi_traffic.models.state import Driver
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.ramps import OffRamp, OnRamp
 from mpi_traffic.problem.road import Road, Slices
-
-if TYPE_CHECKING:
-    from mpi_traffic.case.case import Case
+from mpi_traffic.problem.state import Driver
+from mpi_traffic.setting import driving
+from mpi_traffic.setting.initial import slice_road
+from mpi_traffic.setting.jam import jam_density
+from mpi_traffic.setting.samples import peak_times, samples
 
 # If V never reaches 0, densities are provided for up to this many times the highest given.
 WITHOUT_A_JAM = 4
 
 
-def build_road(case: Case, driver: Driver) -> Road:
+def build_road(case: CaseData, driver: Driver) -> Road:
     start, end, duration = case.road.start, case.road.end, case.time.end / case.scales.time
     initial_on = functools.partial(slice_road, case.initial, case.profile, driver, case.arithmetic)
     initial = initial_on(Grid(start, end, 1))
@@ -62,7 +57,7 @@ def build_road(case: Case, driver: Driver) -> Road:
     return replace(road, densest=densest, upstream=upstream, downstream=downstream)
 
 
-def formulas_in_time(case: Case) -> Iterator[tuple[str, Formula]]:
+def formulas_in_time(case: CaseData) -> Iterator[tuple[str, Formula]]:
     """Those of the ends and the ramps, by key, in the solvers' units."""
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
         for key, given in tables.as_dict(getattr(case, name)).items():
@@ -84,11 +79,11 @@ def _jumps(formulas: dict[str, Formula], variable: str, low: float, high: float)
     return found[np.diff(found, prepend=low) > 1e-12 * (high - low)]
 
 
-def _on_ramps(case: Case, formulas: dict[str, Formula], initial: Slices) -> Iterator[OnRamp]:
+def _on_ramps(case: CaseData, formulas: dict[str, Formula], initial: Slices) -> Iterator[OnRamp]:
     for k, ramp in enumerate(case.ramp):
         if flow := formulas.get(f"ramp.{k}.flow"):
             at = initial.edges.searchsorted(0.5 * (ramp.start + ramp.end)) - 1
-            lone_state = None if case.has_speed_law else float(initial.state[at])
+            lone_state = None if case.vehicles.has_speed_law else float(initial.state[at])
             yield OnRamp(
                 ramp.start, ramp.end, replace(flow, tree=("max", flow.tree, 0.0)), lone_state
             )
@@ -98,7 +93,9 @@ def _constant(value: float) -> Formula:
     return Formula(repr(value), ("t",), (PARAMETER, float(value)))
 
 
-def _end(case: Case, name: str, formulas: dict[str, Formula], road: Road, driver: Driver) -> End:
+def _end(
+    case: CaseData, name: str, formulas: dict[str, Formula], road: Road, driver: Driver
+) -> End:
     """Without its table, an end follows its station, or else keeps the initial state there."""
     upstream, initial = name == "upstream", road.initial
     at, place = (0, road.start) if upstream else (-1, road.end)
@@ -111,7 +108,7 @@ def _end(case: Case, name: str, formulas: dict[str, Formula], road: Road, driver
         formulas.get(f"{name}.{key}") for key in ("density", "flow", case.state, "spread")
     )
     kept = not getattr(case, name)
-    follows_law = case.follows_speed_law or (case.has_speed_law and not kept)
+    follows_law = case.vehicles.follows_speed_law or (case.vehicles.has_speed_law and not kept)
     if state is None and not follows_law:
         state = _constant(initial.state[at])
     if kept:
@@ -122,7 +119,7 @@ def _end(case: Case, name: str, formulas: dict[str, Formula], road: Road, driver
     return End(density, flow, state, spread, speed, upstream, road.densest, changes)
 
 
-def _densest(case: Case, road: Road, driver: Driver, ends: Iterable[End]) -> float:
+def _densest(case: CaseData, road: Road, driver: Driver, ends: Iterable[End]) -> float:
     """The highest density given, or the one at which V stops the traffic."""
     times, given = road.sample_times, [road.densest]
     flows = [ramp.flow.at(0, times) for ramp in road.on_ramps]
@@ -137,7 +134,7 @@ def _densest(case: Case, road: Road, driver: Driver, ends: Iterable[End]) -> flo
     plain = not (case.units or case.ramp or case.road.ends == "open" or driver.V.uses("x", "t"))
     if plain:
         return least
-    jam = jam_density(driver.V, road, highest) if case.has_speed_law else None
+    jam = jam_density(driver.V, road, highest) if case.vehicles.has_speed_law else None
     return max(highest, jam) if jam else max(least, WITHOUT_A_JAM * highest)
 
 

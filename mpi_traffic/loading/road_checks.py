@@ -1,34 +1,20 @@
-"""What must hold between the keys of units, ends, ramps and detectors, and the chosen models."""
+"""What must hold between the keys of units, ends, ramps and detectors."""
 
 from mpi_traffic import limits
 from mpi_traffic.case import tables
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.units import Scales
 from mpi_traffic.errors import InputError, refusal
-from mpi_traffic.models.laws import LAWS
-from mpi_traffic.models.laws.law import ScalarLaw
+from mpi_traffic.loading.case import Case
 
 
 def check_keys(case: Case) -> None:
     """Needs no formula, so it comes before the road is built."""
-    if case.units or case.scales != Scales():
+    if case.has_units:
         _check_units(case)
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
         _check_end(case, name, tables.as_dict(getattr(case, name)))
     for k, ramp in enumerate(case.ramp):
         _check_ramp(case.road, f"ramp.{k}", ramp)
     _check_detectors(case.road, case.output.detectors)
-    if case.particles and case.particles.empty_cells == "free":
-        _check_empty_cells(case, case.particles)
-
-
-def _check_empty_cells(case: Case, particles: tables.Particles) -> None:
-    if not case.rule.meets_density:
-        complaint = f"needs a V(ρ), which {case.model.kind} has not; remove it"
-        raise refusal("particles.empty_cells", "free", complaint)
-    if particles.sampling == "kinetic":
-        complaint = 'has no meaning where a cell counts by its vehicles; use sampling = "cell"'
-        raise refusal("particles.empty_cells", "free", complaint)
 
 
 def _check_units(case: Case) -> None:
@@ -36,14 +22,11 @@ def _check_units(case: Case) -> None:
     if case.state == "headway":
         complaint = f"does not go with headways, which are dimensionless; {remedy}"
         raise refusal("model.top_speed", case.model.top_speed, complaint)
-    needs_law = case.has_meetings and case.follows_speed_law
-    for macro in case.macro:
-        law = LAWS[macro.model]
-        if isinstance(law, ScalarLaw) and not law.takes_units:
-            raise refusal("macro.model", macro.model, f"is dimensionless; {remedy}")
-        if macro.pressure == "paper":
-            raise refusal("macro.pressure", "paper", 'has no units; use "scaled" or a number')
-        needs_law = needs_law or isinstance(law, ScalarLaw) or bool(macro.relaxation)
+    needs_law = case.vehicles.has_meetings and case.vehicles.follows_speed_law
+    for model in case.macro_models:
+        if not model.law.takes_units:
+            raise refusal("macro.model", model.table.model, f"is dimensionless; {remedy}")
+        needs_law = needs_law or model.obeys_speed_law(model.table)
     if needs_law and "speed" not in case.document.get("model", {}):
         raise tables.missing("model.speed", ", and its default is dimensionless")
 
@@ -61,7 +44,7 @@ def _check_end(case: Case, name: str, keys: dict[str, float | str]) -> None:
         raise refusal(f"{name}.{other}", keys[other], f"is not used by this model; {remedy}")
     if "flow" in keys and case.state == "headway":
         raise refusal(f"{name}.flow", keys["flow"], f"needs a speed; give {name}.density instead")
-    carries_state = case.state in keys or case.has_speed_law or keys.get("density") == 0
+    carries_state = case.state in keys or case.vehicles.has_speed_law or keys.get("density") == 0
     if not carries_state and getattr(case.initial, case.state) is None and not case.profile:
         raise tables.missing(f"{name}.{case.state}")
 
@@ -94,25 +77,3 @@ def _check_detectors(road: tables.Road, places: tuple[float, ...]) -> None:
 def _require_on_road(road: tables.Road, key: str, place: float) -> None:
     if not road.start <= place <= road.end:
         raise refusal(key, place, f"is off the road; keep it from {road.start:g} to {road.end:g}")
-
-
-def check_models(case: Case) -> None:
-    """Refuse a feature of the road that one of the solvers cannot have."""
-    varies = case.speed_formula.uses("x", "t")
-    if varies and case.has_meetings and not case.follows_speed_law:
-        complaint = f"depends on x or t, but {case.model.kind} has no V to obey; use optimal-speed"
-        raise refusal("model.speed", case.model.speed, complaint)
-    for macro in case.macro:
-        law = LAWS[macro.model]
-        if varies and not (isinstance(law, ScalarLaw) or macro.is_kinetic or macro.relaxation):
-            remedy = "give it a relaxation" if "relaxation" in law.options else "use another model"
-            complaint = f"depends on x or t, but {macro.model} has no V to obey; {remedy}"
-            raise refusal("model.speed", case.model.speed, complaint)
-        if case.speed_formula.uses("x") and isinstance(law, ScalarLaw) and not law.takes_place:
-            complaint = (
-                f"depends on x, which {macro.model} does not take; add x to watched and pace"
-            )
-            raise refusal("model.speed", case.model.speed, complaint)
-        if macro.scheme == "exact" and (varies or case.solved_road.is_tallied):
-            complaint = "needs a ring with no ramps or detectors, and V in rho alone; use muscl"
-            raise refusal("macro.scheme", "exact", complaint)

@@ -6,19 +6,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mpi_traffic.case import checks, document, ranges, tables, values
+from mpi_traffic.case import document, tables, values
 from mpi_traffic.case.arithmetic import read_parameters
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.defaults import DefaultComparison, with_defaults
 from mpi_traffic.case.document import Document
-from mpi_traffic.case.measured import driving
-from mpi_traffic.case.measured.source import filled_in, find_file, measurements_of
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
+from mpi_traffic.loading import checks, first_row
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.choosing import (
+    DefaultComparison,
+    macro_entries,
+    read_macro,
+    read_model,
+    vehicles_of,
+)
+from mpi_traffic.loading.defaults import with_defaults
+from mpi_traffic.loading.first_defaults import EXTRA
+from mpi_traffic.loading.measured import filled_in, find_file, measurements_of
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.profile import read_profile
-from mpi_traffic.models.laws.law import CellLaw
-from mpi_traffic.models.rules import RULES
+from mpi_traffic.models.laws import LAWS
+from mpi_traffic.setting import ranges
 
 
 class Written(NamedTuple):
@@ -66,31 +74,23 @@ def apply_settings(given: Document, settings: Mapping[str, Any]) -> Document:
     of_macro = {key: value for key, value in settings.items() if key.lower().startswith("macro.")}
     given = document.changed(given, {k: v for k, v in settings.items() if k not in of_macro})
     if of_macro:
-        given = given | {"macro": _macro_tables(given)}
+        given = given | {"macro": macro_entries(given)}
     for key, value in of_macro.items():
         given = _with_macro_key(given, key, value)
     return given
 
 
 def _with_macro_key(given: Document, key: str, value: Any) -> Document:
-    """A key for all models spares the default `arz-cell` if it is meant for the printed one."""
+    """A key for all models spares an extra default comparison if it is meant for the paper's."""
     entries, name = given["macro"], key.lower().removeprefix("macro.")
     last = entries[-1] if len(entries) > 1 else {}
-    suits = name == "dx" or (name == "scheme" and value in (None, *CellLaw.schemes)) or "." in name
-    if suits or not (isinstance(last, DefaultComparison) and last.get("model") == "arz-cell"):
+    if not isinstance(last, DefaultComparison) or last.get("model") not in EXTRA:
+        return document.changed(given, {key: value})
+    schemes = (None, *LAWS[last["model"]].schemes)
+    if name == "dx" or "." in name or (name == "scheme" and value in schemes):
         return document.changed(given, {key: value})
     printed = document.changed(given | {"macro": entries[:-1]}, {key: value})
     return printed if name == "model" else printed | {"macro": [*printed["macro"], last]}
-
-
-def _macro_tables(given: Document) -> list[Document]:
-    if "macro" in given or "particles" not in given:
-        return given.get("macro", [])
-    kind = tables.read_table(tables.Model, given.get("model", {}), "model").kind
-    if kind is None:
-        raise tables.missing("model.kind", ", and the particles need it")
-    sampling = tables.read_table(tables.Particles, given["particles"], "particles").sampling
-    return [DefaultComparison(model=model) for model in RULES[kind].compared_with[sampling]]
 
 
 def _build(
@@ -100,14 +100,15 @@ def _build(
     if "measured" in written:
         measurements = measurements or measurements_of(written, directory)
         given = filled_in(written, directory, measurements)
-    parts: dict[str, Any] = dict.fromkeys(tables.OPTIONAL)
+    given = given | {"macro": macro_entries(given)}
+    parts: dict[str, Any] = dict.fromkeys(tables.OPTIONAL) | {"model": read_model(given)}
+    for table, most in tables.REPEATED.items():
+        if len(entries := given.get(table, [])) > most:
+            raise InputError(f"{table} has {len(entries)} tables; keep at most {most}")
+    parts["macro"] = tuple(read_macro(entry, given) for entry in given["macro"])
+    parts["ramp"] = tuple(tables.read_table(tables.Ramp, e, "ramp") for e in given.get("ramp", []))
     for table, kind in tables.TABLES.items():
-        if table in tables.REPEATED:
-            entries = _macro_tables(given) if table == "macro" else given.get(table, [])
-            if len(entries) > (most := tables.REPEATED[table]):
-                raise InputError(f"{table} has {len(entries)} tables; keep at most {most}")
-            parts[table] = tuple(tables.read_table(kind, entry, table) for entry in entries)
-        elif table in given or table not in tables.OPTIONAL:
+        if parts.get(table) is None and (table in given or table not in tables.OPTIONAL):
             parts[table] = tables.read_table(kind, given.get(table, {}), table)
     checks.check_road(parts["road"])
     parts["units"], scales = read_units(parts["units"], parts["model"].top_speed)
@@ -121,9 +122,10 @@ def _build(
         scales=scales,
         **parts,
     )
-    case = driving.with_first_row(_with_profile(with_defaults(case)))
+    case = replace(case, vehicles=vehicles_of(case))
+    case = first_row.with_first_row(_with_profile(with_defaults(case)))
     checks.check(case)
-    driving.check_speed_law(case)
+    first_row.check_speed_law(case)
     if breach := ranges.first_breach(case):
         notice = f"the run will end early: from t = {breach.time:.6g} on, {breach.error}"
         case = replace(case, notices=(*case.notices, notice))

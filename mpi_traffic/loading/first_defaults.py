@@ -2,8 +2,12 @@
 
 from dataclasses import replace
 
-from mpi_traffic.case.case import Case
-from mpi_traffic.case.defaults import KINETIC_CELLS_PER_ETA, DefaultComparison
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.choosing import DefaultComparison
+from mpi_traffic.models.particles import KINETIC_CELLS_PER_ETA
+
+# The default comparisons that it did not have.
+EXTRA = ("arz-cell",)
 
 
 def with_first_defaults(case: Case) -> Case:
@@ -15,7 +19,7 @@ def with_first_defaults(case: Case) -> Case:
         dx = particles.dx if "dx" in written else case.look_ahead.eta / KINETIC_CELLS_PER_ETA
         particles = replace(particles, dx=dx, dt=particles.dt if "dt" in written else None)
     chosen = not all(isinstance(t, DefaultComparison) for t in case.document.get("macro", []))
-    macro = tuple(macro for macro in case.macro if chosen or macro.model != "arz-cell")
+    macro = tuple(macro for macro in case.macro if chosen or macro.model not in EXTRA)
     return replace(case, particles=particles, macro=macro)
 
 

@@ -1,1 +1,0 @@
-"""Tables of measurements, as people really save them."""
