@@ -1,14 +1,12 @@
-"""The ranks of one run and the messages between them. The only module that calls MPI."""
+"""The ranks of one run and the messages between them."""
 
 import contextlib
-import functools
 import pickle
 import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,17 +14,19 @@ from numpy.typing import NDArray
 from mpi_traffic.errors import TrafficError
 from mpi_traffic.parallel import waiting
 
+if TYPE_CHECKING:
+    from mpi_traffic.parallel.wire import Wire
+
 Value = TypeVar("Value")
-EXCHANGE_TAG, RELAY_TAG = 1, 2
+EXCHANGE_TAG, RELAY_TAG = 1, 3
 
 
-@dataclass
-class Tally:
+class Sent(NamedTuple):
     """What this rank has sent so far."""
 
-    messages: int = 0
-    bytes: int = 0
-    collectives: int = 0
+    messages: int
+    bytes: int
+    collectives: int
 
 
 class Team:
@@ -41,13 +41,17 @@ class Team:
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
         self.leads = self.rank == 0
-        self.sent = Tally()
-        self._wait_until: Callable[..., None] = waiting.spin_until
+        self._sent = np.zeros(len(Sent._fields), np.int64)
+        self._sharers = 0.0
         if comm is not None:
             from mpi4py import MPI
 
             self._mpi: Any = MPI
             self._status = MPI.Status()
+
+    @property
+    def sent(self) -> Sent:
+        return Sent(*self._sent.tolist())
 
     @property
     def library(self) -> str:
@@ -58,12 +62,14 @@ class Team:
 
     def agree_on_waiting(self) -> "Team":
         """Collective. From now on, a rank that shares its cores sleeps while it waits."""
-        self._wait_until = functools.partial(waiting.sleep_until, 1.0)
+        self._sharers = 1.0
         mine = waiting.Seat.mine()
         sharers = waiting.ranks_per_core(mine, self.collect(mine))
-        asleep = functools.partial(waiting.sleep_until, sharers)
-        self._wait_until = asleep if sharers > 1.01 else waiting.spin_until
+        self._sharers = sharers if sharers > 1.01 else 0.0
         return self
+
+    def _wait_until(self, done: Callable[..., bool], *arguments: Any) -> None:
+        waiting.wait_until(self._sharers, done, *arguments)
 
     @contextlib.contextmanager
     def split(self, group: int = 0) -> Iterator["Team"]:
@@ -74,7 +80,7 @@ class Team:
         self.barrier()
         comm = self.comm.Split(group, self.rank)
         part = Team(comm)
-        part._wait_until = self._wait_until
+        part._sharers = self._sharers
         try:
             yield part
         except TrafficError:
@@ -83,6 +89,13 @@ class Team:
         comm.Free()
 
     # Between neighbours
+
+    def wire(self, most_messages: int = 0) -> "Wire":
+        """For compiled code that has so many sends and receives under way at once, at most."""
+        from mpi_traffic.parallel.wire import connect  # Not every command needs Numba.
+
+        comm = self.comm if self.size > 1 else None
+        return connect(comm, self._sharers, max(most_messages, 2), self._sent)
 
     def exchange(
         self, sends: Sequence[tuple[int, NDArray]], receives: Sequence[tuple[int, NDArray]]
@@ -118,8 +131,7 @@ class Team:
         return received
 
     def _send(self, array: NDArray, to: int, tag: int) -> Any:
-        self.sent.messages += 1
-        self.sent.bytes += array.nbytes
+        self._sent[:2] += 1, array.nbytes
         return self.comm.Isend(array, to, tag)
 
     # Among all
@@ -150,7 +162,7 @@ class Team:
         return self.sum(rows)
 
     def _finish(self, request: Any) -> None:
-        self.sent.collectives += 1
+        self._sent[2] += 1
         self._wait_until(request.Test)
 
     def collect(self, value: Value) -> list[Value]:

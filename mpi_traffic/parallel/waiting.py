@@ -37,20 +37,22 @@ def ranks_per_core(mine: Seat, everyone: Sequence[Seat]) -> float:
     return sum(len(cores & mine.cores) / len(cores) for cores in near) / len(mine.cores)
 
 
-def spin_until(done: Callable[..., bool], *arguments: Any) -> None:
-    polls = 0
+def nap(sharers: float, polls: int, slept: float) -> float:
+    """How long to sleep after so many polls in vain. `sharers` is 0 on a core of one's own."""
+    if sharers == 0.0:
+        return 0.0 if polls < POLLS_BEFORE_SLEEP else SHORT_NAP
+    if polls & 1:  # MPI may need one call to take in a message and another to report it.
+        return 0.0
+    seconds = sharers * SECONDS_PER_TURN + slept * SHARE_OF_WAIT
+    return seconds if seconds < LONGEST_NAP else LONGEST_NAP
+
+
+def wait_until(sharers: float, done: Callable[..., bool], *arguments: Any) -> None:
+    polls, slept = 0, 0.0
     while not done(*arguments):
         polls += 1
-        if polls < POLLS_BEFORE_SLEEP:
+        if seconds := nap(sharers, polls, slept):
+            time.sleep(seconds)
+            slept += seconds
+        elif not sharers:
             os.sched_yield()
-        else:
-            time.sleep(SHORT_NAP)
-
-
-def sleep_until(sharers: float, done: Callable[..., bool], *arguments: Any) -> None:
-    slept = 0.0
-    # MPI may need one call to take in a message and another to report it.
-    while not (done(*arguments) or done(*arguments)):
-        nap = min(sharers * SECONDS_PER_TURN + slept * SHARE_OF_WAIT, LONGEST_NAP)
-        time.sleep(nap)
-        slept += nap
