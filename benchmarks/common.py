@@ -1,5 +1,6 @@
 """What the benchmarks share: the paper's case, timing, and reporting."""
 
+import math
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -59,8 +60,18 @@ def reference_for(case: Case, **formulas: Any) -> Reference:
 def particles(case: Case, team: Team | None = None, until: float = 0.0) -> ParticleSolver:
     solver = ParticleSolver(case.particle_model.problem, team or Team(None), Stopwatch())
     while solver.time < until:
-        solver.step(until)
+        solver.step(until, 1000)
     return solver
+
+
+def take_steps(solver: ParticleSolver, steps: int) -> None:
+    """As a run does, many in one call."""
+    while steps:
+        steps -= solver.step(math.inf, steps)
+
+
+def seconds_per_step(solver: ParticleSolver, steps: int) -> float:
+    return seconds_per_call(lambda: take_steps(solver, steps)) / steps
 
 
 def kinetic_grid(case: Case, until: float = 0.0) -> KineticSolver:

@@ -1,5 +1,6 @@
-"""What compiled code needs of C in order to pass messages: addresses, calls and naps."""
+"""What compiled code needs of C in order to pass messages: addresses, calls, naps and a clock."""
 
+import time
 from typing import Any
 
 from llvmlite import ir
@@ -81,3 +82,16 @@ def sleep(_: Any, seconds: Any) -> Any:
             context.call_conv.return_exc(builder)
 
     return types.none(types.float64), generate
+
+
+@intrinsic
+def nanoseconds(_: Any) -> Any:
+    """`time.monotonic_ns`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        moment = cgutils.alloca_once(builder, ir.ArrayType(LONG, 2))
+        _call_by_name(builder, "clock_gettime", INT(time.CLOCK_MONOTONIC), moment)
+        seconds, rest = cgutils.unpack_tuple(builder, builder.load(moment), 2)
+        return builder.add(builder.mul(seconds, LONG(10**9)), rest)
+
+    return types.int64(), generate

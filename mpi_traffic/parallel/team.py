@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mpi_traffic.parallel.wire import Wire
 
 Value = TypeVar("Value")
-EXCHANGE_TAG, RELAY_TAG = 1, 3
+TAG = 1  # A wire has another.
 
 
 class Sent(NamedTuple):
@@ -47,7 +47,6 @@ class Team:
             from mpi4py import MPI
 
             self._mpi: Any = MPI
-            self._status = MPI.Status()
 
     @property
     def sent(self) -> Sent:
@@ -106,33 +105,15 @@ class Team:
             if rank == self.rank:
                 to_self.append(array)
             else:
-                requests.append(self._send(array, rank, EXCHANGE_TAG))
+                self._sent[:2] += 1, array.nbytes
+                requests.append(self.comm.Isend(array, rank, TAG))
         for rank, array in receives:
             if rank == self.rank:
                 array[...] = to_self.pop(0)
             else:
-                requests.append(self.comm.Irecv(array, rank, EXCHANGE_TAG))
+                requests.append(self.comm.Irecv(array, rank, TAG))
         if requests:
             self._wait_until(self._mpi.Request.Testall, requests)
-
-    def relay(
-        self, data: NDArray, to: int, source: int, inbox: Callable[[int], NDArray]
-    ) -> NDArray:
-        """Send bytes on, and receive a message of unknown size into `inbox(size)`."""
-        if to == self.rank:
-            received = inbox(len(data))
-            received[:] = data
-            return received
-        sending = self._send(data, to, RELAY_TAG)
-        self._wait_until(self.comm.Iprobe, source, RELAY_TAG, self._status)
-        received = inbox(self._status.Get_count())
-        receiving = self.comm.Irecv(received, source, RELAY_TAG)
-        self._wait_until(self._mpi.Request.Testall, [sending, receiving])
-        return received
-
-    def _send(self, array: NDArray, to: int, tag: int) -> Any:
-        self._sent[:2] += 1, array.nbytes
-        return self.comm.Isend(array, to, tag)
 
     # Among all
 
@@ -151,9 +132,6 @@ class Team:
         if self.size > 1:
             self._finish(self.comm.Iallreduce(self._mpi.IN_PLACE, array, self._mpi.MAX))
         return array
-
-    def largest(self, number: int) -> int:
-        return self.max(np.array([number])).item() if self.size > 1 else number
 
     def table(self, numbers: Sequence[int]) -> NDArray:
         """Every rank's whole numbers, one row per rank."""

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Integers, Reals, Words
-from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.compiled.intrinsics import WORD, shift
+from mpi_traffic.compiled.jit import jit
 
 # A position is a cell and an offset in it, counted in 1/CELL of its width. The top bit of
 # an offset is free to say that the vehicle has moved into the next cell.
@@ -32,9 +32,36 @@ class Vehicles(NamedTuple):
     edges: Integers
 
 
-def _shift_vehicles(offset: Words, state: Reals, to: int, start: int, count: int) -> None:
-    shift(offset, to, start, count)
-    shift(state, to, start, count)
+def _place(size: int, count: int, largest: int, before: int, after: int) -> tuple[int, int]:
+    """How many slots the arrays should have, which now have `size`, and where the vehicles start.
+
+    There is room for several sweeps between moves, yet never much above twice the vehicles.
+    """
+    least = count + before + after + OVERREAD
+    ample = max(count // 4, min(8 * largest, count), LEAST_SPARE)
+    spare = size - least if ample // 2 <= size - least <= 2 * (least + ample) else ample
+    return least + spare, before + spare - spare // 8  # The halo's size varies, so it gets some.
+
+
+_compiled_place = jit(_place)
+
+
+@jit
+def make_room(
+    vehicles: Vehicles, cells: int, largest: int, before: int, after: int, filled: int
+) -> bool:
+    """`Fleet.make_room`, unless that takes new arrays."""
+    offset, state, edges = vehicles
+    start, count = edges[0], edges[cells] - edges[0]
+    if start >= before and start + count + after + OVERREAD <= len(state):
+        return True
+    size, to = _compiled_place(len(state), count, largest, before, after)
+    if size == len(state):
+        shift(offset, to, start, count + filled)
+        shift(state, to, start, count + filled)
+        for cell in range(len(edges)):
+            edges[cell] += to - start
+    return size == len(state)
 
 
 class Fleet:
@@ -42,16 +69,15 @@ class Fleet:
 
     def __init__(self, first_cell: int, counts: Integers, halo_cells: int) -> None:
         self.halo_cells = halo_cells
-        self._shift = Compiled(_shift_vehicles, same_types=True)
         self._index(first_cell, counts, start=0)
-        size = self._comfortable_size(0)
+        size, _ = _place(0, self.count, self.largest, 0, 0)
         self.offset, self.state = np.zeros(size, np.uint32), np.zeros(size)
         self.vehicles = Vehicles(self.offset, self.state, self.edges)
 
     def _index(self, first_cell: int, counts: Integers, start: int) -> None:
         self.first_cell = first_cell
-        self.cells, self.counts = len(counts), counts.copy()
-        self.largest = int(counts.max(initial=0))
+        self.cells, self.all_counts = len(counts), np.pad(counts, (0, self.halo_cells))
+        self.counts = self.all_counts[: self.cells]
         self.edges = np.full(self.cells + self.halo_cells + 1, start + counts.sum())
         self.edges[: self.cells] = start + np.cumsum(counts) - counts
 
@@ -59,34 +85,24 @@ class Fleet:
     def count(self) -> int:
         return int(self.edges[self.cells] - self.edges[0])
 
+    @property
+    def largest(self) -> int:
+        return int(self.counts.max(initial=0))
+
     def span(self, first: int, stop: int) -> slice:
         """Where the local cells first..stop-1 lie in `offset` and `state`."""
         return slice(self.edges.item(first), self.edges.item(stop))
 
-    def make_room(self, before: int, after: int) -> None:
-        """Make sure of free slots on both sides of the own cells. May discard the halo."""
-        start, stop = self.edges.item(0), self.edges.item(self.cells)
-        if start >= before and stop + after + OVERREAD <= len(self.state):
+    def make_room(self, before: int, after: int, filled: int = 0) -> None:
+        """Make sure of slots on both sides of the own cells. `filled` of those after are kept."""
+        start, count = self.edges.item(0), self.count
+        if start >= before and start + count + after + OVERREAD <= len(self.state):
             return
-        count = stop - start
-        comfortable = self._comfortable_size(before + after)
-        least = count + before + after + OVERREAD
-        spare = len(self.state) - least
-        fits = (comfortable - least) // 2 <= spare <= 2 * comfortable
-        spare = spare if fits else comfortable - least
-        to = before + spare - spare // 8  # The halo's size varies, so it gets a little too.
-        if fits:
-            self._shift(self.offset, self.state, to, start, count)
-        else:
-            self.state = _rehoused(self.state, comfortable, to, start, count)
-            self.offset = _rehoused(self.offset, comfortable, to, start, count)
-            self.vehicles = Vehicles(self.offset, self.state, self.edges)
+        size, to = _place(len(self.state), count, self.largest, before, after)
+        self.state = _moved(self.state, size, to, start, count + filled)
+        self.offset = _moved(self.offset, size, to, start, count + filled)
+        self.vehicles = Vehicles(self.offset, self.state, self.edges)
         self.edges += to - start
-
-    def _comfortable_size(self, room: int) -> int:
-        """Enough for several sweeps between moves, yet never much above twice the vehicles."""
-        spare = max(self.count // 4, min(8 * self.largest, self.count), LEAST_SPARE)
-        return self.count + room + spare + OVERREAD
 
     def change_cells(self, first_cell: int, counts: Integers) -> None:
         """Take on another range of cells. Those kept hold their vehicles; the others are blank."""
@@ -105,7 +121,7 @@ class Fleet:
         self.vehicles = Vehicles(self.offset, self.state, self.edges)
 
 
-def _rehoused(array: NDArray, size: int, to: int, start: int, count: int) -> NDArray:
-    larger = np.zeros(size, array.dtype)
-    larger[to : to + count] = array[start : start + count]
-    return larger
+def _moved(array: NDArray, size: int, to: int, start: int, count: int) -> NDArray:
+    home = array if size == len(array) else np.zeros(size, array.dtype)
+    home[to : to + count] = array[start : start + count]  # NumPy needs no copy for an overlap.
+    return home

@@ -37,8 +37,13 @@ class Sampling:
         longest = min(epsilon / (kernel.highest * max(gain, 1)), bound or math.inf)
         return cls(False, own_cell, window, gain / epsilon, kernel.highest, longest)
 
+    @property
+    def highest_rate(self) -> float:
+        """For each vehicle of the cell picked; 0 if those do not count."""
+        return self.rate * self.highest_kernel if self.kinetic else 0.0
+
     def time_step(self, fullest_cell: float) -> float:
         """The longest step that keeps every probability at most 1."""
         if not self.kinetic:
             return self.longest_step
-        return min(self.longest_step, 1 / (self.rate * self.highest_kernel * fullest_cell))
+        return min(self.longest_step, 1 / (self.highest_rate * fullest_cell))

@@ -1,22 +1,19 @@
 """The particle method: the paper's algorithms on one rank's share of the road."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.particles.ends import Exit
 from mpi_traffic.particles.moments import Moments
 from mpi_traffic.particles.placement import Placement
 from mpi_traffic.particles.sampling import Sampling
 from mpi_traffic.particles.sweeper import Sweeper
 from mpi_traffic.particles.transfer import Transfer
 from mpi_traffic.problem.particles import ParticleProblem
-from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step, time_within
+from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally
 
 # Looking at the balance is a global collective, so it never happens at every step.
 FEWEST_STEPS_BETWEEN_BALANCES = 2
@@ -37,7 +34,6 @@ class ParticleSolver:
             )
         self.problem, self._team, self._stopwatch = problem, team, stopwatch
         self.sampling, self._dx = Sampling.of(problem), problem.grid.dx
-        self._exit = Exit(problem, end) if (end := problem.road.downstream) else None
         self._moments = Moments(problem)
         self.time, self.steps, self._sweeps = 0.0, 0, 0
         if saved:
@@ -50,40 +46,26 @@ class ParticleSolver:
         self._next_balance = self.steps
 
     def _share_out(self, counts: Integers) -> None:
-        halo_cells = self.sampling.window - 1
-        with_states = not self.problem.meetings.rule.meets_density
-        self.transfer = Transfer(self._team, counts, halo_cells, with_states, self._exit)
+        halo_cells, is_open = self.sampling.window - 1, self.problem.road.is_open
+        self.transfer = Transfer(self._team, counts, halo_cells, is_open)
         self.fleet = self.transfer.fleet
 
     def step(self, until: float, most: int = 1) -> int:
-        now, until = self.time, self.problem.road.next_stop(self.time, until)
-        fullest = self.fleet.largest
-        if self._exit:
-            soon = time_within(now, min(until - now, self.sampling.longest_step), 0)
-            self._exit.look(soon, self._sweeps)
-            fullest = max(fullest, math.ceil(self._exit.per_cell))
-        longest = self._longest_step(fullest)
         if self.steps >= self._next_balance:
-            self._rebalance(longest)
-        dt, self.time = next_step(now, until, longest)
-        sweeps = math.ceil(dt / self._dx - TOLERANCE) or 1
-        for k in range(sweeps if self.fleet.cells else 0):
-            chance, middle = 0.0 if k else self.sampling.rate * dt, now + dt * (k + 0.5) / sweeps
-            self.sweeper.sweep(self._sweeps + k, chance, middle, dt / sweeps)
-        self._sweeps += sweeps
-        self.steps += 1
-        return 1
+            self._rebalance()
+        stop = self.problem.road.next_stop(self.time, until)
+        most = min(most, self._next_balance - self.steps)
+        self.time, self._sweeps, taken = self.sweeper.take_steps(
+            self.time, self._sweeps, stop, most
+        )
+        self.steps += taken
+        return taken
 
-    def _longest_step(self, fullest: int) -> float:
-        if not self.sampling.kinetic:
-            return self.sampling.longest_step
-        longest = self.sampling.time_step(self._team.largest(fullest or 1))
-        self._stopwatch.lap("time step")
-        return longest
-
-    def _rebalance(self, dt: float) -> None:
+    def _rebalance(self) -> None:
         ring = self.transfer.ring
-        steps = int(self.transfer.rebalance() * self._dx / dt)
+        counts = ring.whole(self.fleet.counts)
+        dt = self.sampling.time_step(counts.max() or 1)
+        steps = int(self.transfer.rebalance(counts) * self._dx / dt)
         if self.transfer.ring is not ring:
             self.sweeper.follow_bounds()
         self._next_balance = self.steps + max(steps, FEWEST_STEPS_BETWEEN_BALANCES)

@@ -4,7 +4,7 @@ One sweep moves a vehicle by less than a cell, so it can only reach the next one
 a sweep that interacts and moves, followed by sweeps that only move.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mpi_traffic.arrays import Integers, Reals, Words
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.intrinsics import shift, tail
-from mpi_traffic.compiled.jit import inline
+from mpi_traffic.compiled.jit import inline, jit
 from mpi_traffic.particles.crossing import Crossing, find_marked, pack_leavers, settle
 from mpi_traffic.particles.fleet import Vehicles
 from mpi_traffic.particles.meeting import Accepted, Block, Terms, meet_nobody, move
@@ -40,46 +40,62 @@ class Stretch(NamedTuple):
     ledger: NDArray  # of dtype LEDGER
 
 
-def find_speeds(edges: Integers, density_of_one: float, places: Reals, speeds: Reals) -> None:
+class Speeds(NamedTuple):
+    """The argument of `find_speeds`."""
+
+    edges: Integers
+    density_of_one: float
+    places: Reals
+    speeds: Reals
+
+
+class Sweep(NamedTuple):
+    """The argument of `sweep_cells`."""
+
+    progress: NDArray  # one PROGRESS
+    terms: Terms  # but for the last three, which the progress has
+    vehicles: Vehicles
+    stretch: Stretch
+    newcomers: NDArray
+    drawn: Partners
+    packed: Accepted
+    crossing: Crossing
+
+
+def find_speeds(cells: Speeds) -> None:
     """A loop of its own, so that a new V does not compile the sweep anew."""
+    edges, density_of_one, places, speeds = cells
     for cell in range(len(edges) - 1):
         speeds[cell] = physics.V((edges[cell + 1] - edges[cell]) * density_of_one, places[cell])
 
 
-def sweep_cells(
-    number: int,
-    duration: float,
-    slide: int,
-    terms: Terms,
-    vehicles: Vehicles,
-    stretch: Stretch,
-    newcomers: NDArray,
-    drawn: Partners,
-    packed: Accepted,
-    crossing: Crossing,
-) -> tuple[int, int]:
-    """Advance all own cells, and write them `slide` slots further left.
+def sweep_cells(sweep: Sweep) -> None:
+    """Advance all own cells, and write them further left.
 
-    The first is left with holes, for `settle_first_cell` to close. Returns the number of those
-    holes, and of the last cell's leavers in `crossing.last_leavers`.
+    The first is left with holes, for `settle_first_cell` to close. The last cell's leavers are
+    in `crossing.last_leavers`.
     """
+    progress, lasting, vehicles, stretch, newcomers, drawn, packed, crossing = sweep
+    dx, eta, parameter, density_of_one, least_weight, _, _, _ = lasting
+    at = progress[0]
+    terms = Terms(dx, eta, parameter, density_of_one, least_weight, at.chance, at.stride, at.dither)
     offset, state, edges = vehicles
     leavers, arrivals = crossing.last_leavers, crossing.other_leavers
     if stretch.cells % 2 == 0:
         leavers, arrivals = arrivals, leavers
-    to = edges[0] - slide
-    first_holes = arriving = 0
+    to = edges[0] - at.slide
+    arriving = 0
     for cell in range(stretch.cells):
         count = edges[cell + 1] - edges[cell]
         ramps, ledger = stretch.ramps[cell], stretch.ledger[cell]
-        key = random.place(stretch.seed, number, stretch.first_cell + cell)
+        key = random.place(stretch.seed, at.number, stretch.first_cell + cell)
         window = Window(stretch.window, tail(edges, cell), tail(stretch.speeds, cell))
         holes = crossing.holes if cell else crossing.first_holes
         leaving = _advance_cell(key, vehicles, window, to, terms, drawn, packed, holes)
         new_offset, new_state = tail(offset, to), tail(state, to)
         pack_leavers(new_offset, new_state, holes, leaving, leavers)
         going_on = turn_off(ramps, leaving)
-        ledger["stayed"] += count * duration
+        ledger["stayed"] += count * at.duration
         ledger["came"] += arriving
         ledger["went"] += going_on
         ledger["turned_off"] += leaving - going_on
@@ -88,27 +104,27 @@ def sweep_cells(
             arriving = add_newcomers(ramps, newcomers, arrivals, arriving)
             count = settle(key, new_offset, new_state, count, holes, leaving, arrivals, arriving)
         else:
-            first_holes = leaving
+            at.holes = leaving
         edges[cell] = to
         to += count
         leavers, arrivals, arriving = arrivals, leavers, going_on
     edges[stretch.cells] = to
-    return first_holes, arriving
+    at.leaving = arriving
 
 
+@jit
 def settle_first_cell(
-    number: int,
+    at: Any,
     vehicles: Vehicles,
     stretch: Stretch,
     newcomers: NDArray,
     holes: Words,
-    leaving: int,
     arrivals: NDArray,
-    arriving: int,
     counts: Integers,
-) -> int:
-    """Finish a sweep with the leavers of the rank behind, and count. Returns the largest count."""
+) -> None:
+    """Finish a sweep with the leavers of the rank behind, and count."""
     offset, state, edges = vehicles
+    leaving, arriving = at.holes, at.arriving
     stretch.ledger[0]["came"] += arriving
     arriving = add_newcomers(stretch.ramps[0], newcomers, arrivals, arriving)
     count = edges[1] - edges[0]
@@ -116,7 +132,7 @@ def settle_first_cell(
     work = start if arriving > leaving else edges[0]
     shift(offset, work, edges[0], count)
     shift(state, work, edges[0], count)
-    key = random.place(stretch.seed, number, stretch.first_cell)
+    key = random.place(stretch.seed, at.number, stretch.first_cell)
     count = settle(
         key, tail(offset, work), tail(state, work), count, holes, leaving, arrivals, arriving
     )
@@ -127,7 +143,7 @@ def settle_first_cell(
     for cell in range(stretch.cells):
         counts[cell] = edges[cell + 1] - edges[cell]
         largest = counts[cell] if counts[cell] > largest else largest
-    return largest
+    at.fullest = largest
 
 
 @inline

@@ -1,121 +1,171 @@
-"""One sweep of a rank's cells, with all that comes before and after it: halo, ends and ramps.
-
-With many ranks, the time spent here in Python is what ends the scaling. So all that lasts from
-one sweep to the next is made once, in `follow_bounds`.
-"""
+"""Python's side of the compiled loop: its memory, and what the ends and ramps prepare for it."""
 
 import math
 
 import numpy as np
 
-from mpi_traffic.compiled import random
+from mpi_traffic.compiled import numbers
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
-from mpi_traffic.particles.crossing import Crossing
-from mpi_traffic.particles.ends import Entrance
-from mpi_traffic.particles.fleet import CELL
+from mpi_traffic.compiled.linking import Linked
+from mpi_traffic.particles import loop
+from mpi_traffic.particles.crossing import TRAVELLER, Crossing
+from mpi_traffic.particles.ends import Entrance, Exit
+from mpi_traffic.particles.halo import Halo
 from mpi_traffic.particles.meeting import Accepted, Terms, meet, meet_sparingly
-from mpi_traffic.particles.partners import BLOCK, Partners
+from mpi_traffic.particles.partners import Partners
+from mpi_traffic.particles.progress import PHASES, PROGRESS
 from mpi_traffic.particles.ramps import Ramps
 from mpi_traffic.particles.sampling import Sampling
-from mpi_traffic.particles.step import Stretch, find_speeds, settle_first_cell, sweep_cells
+from mpi_traffic.particles.step import Speeds, Stretch, Sweep, find_speeds, sweep_cells
 from mpi_traffic.particles.transfer import LEDGER, Transfer
 from mpi_traffic.problem.particles import ParticleProblem
-from mpi_traffic.stepping import Stopwatch
+from mpi_traffic.stepping import Stopwatch, time_within
 
-# No move may add up to a whole cell, however it is rounded.
-LONGEST_STRIDE, LONGEST_MOVE = CELL - 1.0, math.nextafter(CELL, 0)
+VEHICLES_PHASE = "interact and move"
 
 
 class Sweeper:
     def __init__(
         self, problem: ParticleProblem, sampling: Sampling, transfer: Transfer, stopwatch: Stopwatch
     ) -> None:
-        self._transfer, self._lap = transfer, stopwatch.lap
-        grid, meetings, road = problem.grid, problem.meetings, problem.road
-        self._seed, self._window, self._dx = problem.seed, sampling.window, grid.dx
-        self._density_of_one = problem.vehicle_mass / grid.dx
-        lasting = (grid.dx, meetings.look_ahead.eta, meetings.parameter, self._density_of_one)
-        self._lasting_terms = tuple(map(float, (*lasting, problem.empty_cells_free)))
-        costly = is_costly(problem.driver.psi)
-        self._physics = Physics(
-            **problem.driver.functions,
-            interact=meetings.rule.interact,
-            kernel=meetings.look_ahead.formula,
-            meets_density=meetings.rule.meets_density,
-            own_cell=sampling.own_cell,
-            kinetic=sampling.kinetic,
-            meet=meet_sparingly if costly else meet,
-        )
-        self.sweep_cells = Compiled(sweep_cells, self._physics, same_types=True)
-        self._find_speeds = meetings.rule.meets_density and Compiled(
-            find_speeds, self._physics, same_types=True
-        )
-        self._settle_first_cell = Compiled(settle_first_cell, same_types=True)
-        self._drawn, self._packed = Partners.empty(), Accepted.empty()
-        self._make_room_to_cross(0)
+        self._problem, self._sampling = problem, sampling
+        self._transfer, self._fleet, self._stopwatch = transfer, transfer.fleet, stopwatch
+        road = problem.road
         self._road_entrance = Entrance(problem, road.upstream) if road.upstream else None
+        self._exit = Exit(problem, road.downstream) if road.downstream else None
         self._ramps, self._has_ramps = Ramps(problem), bool(road.on_ramps or road.off_ramps)
-        cells = np.arange(grid.cells + sampling.window)
-        cells = cells if road.is_open else cells % grid.cells
-        self._road_places = grid.start + (cells + 0.5) * grid.dx
-        self.follow_bounds()
+        self._progress = np.zeros(1, PROGRESS)
+        self._at, self._spent = self._progress[0], self._progress["spent"][0]
+        self._drawn, self._packed = Partners.empty(), Accepted.empty()
+        self._crossing, self._inbox = Crossing.empty(0), np.empty(0, TRAVELLER)
+        self._take_cells()
+        physics = _physics(problem, sampling)
+        self.sweep_cells = Linked(sweep_cells, physics, self._sweep())
+        meets_density = problem.meetings.rule.meets_density
+        self._find_speeds = Linked(find_speeds, physics, self._speeds) if meets_density else None
+        self._take_steps = Compiled(loop.take_steps, same_types=True)
+        self._gather_work()
 
     def follow_bounds(self) -> None:
         """Call this when the rank has taken on other cells."""
-        fleet, ledger = self._transfer.fleet, self._transfer.ledger.view(LEDGER)[:, 0]
-        first, speeds = fleet.first_cell, np.zeros(len(fleet.edges))
-        self._stretch = Stretch(
-            self._seed, first, fleet.cells, self._window, speeds, self._ramps.cells[first:], ledger
-        )
-        self._places = self._road_places[first:]
-        self._entrance = None if first else self._road_entrance
+        self._take_cells()
+        self._gather_work()
 
-    def sweep(self, number: int, chance: float, time: float, duration: float) -> None:
-        """Only the first sweep of a step has a `chance` of meetings. `time` is its middle."""
-        transfer, entrance, stretch = self._transfer, self._entrance, self._stretch
-        fleet, ramps = transfer.fleet, self._ramps
-        joining = ramps.prepare(fleet, number, time, duration) if self._has_ramps else 0
-        fullest = fleet.largest + joining
-        # A cell must be written clear of its old self, though newcomers and the first cell's open
-        # holes push it to the right. The block is for what LLVM must assume is being read.
-        slide = fullest + fleet.counts.item(0) + BLOCK
-        if chance and fleet.halo_cells:
-            transfer.fetch_halo(slide)
-            self._lap("halo")
-        else:
-            fleet.make_room(slide, 0)
-        if entrance and chance:
-            entrance.look(fleet, time)
-        if fullest > len(self._crossing.last_leavers):
-            self._make_room_to_cross(fullest * 5 // 4)
-        self._physics.time = time
-        if self._find_speeds:
-            self._find_speeds(fleet.edges, self._density_of_one, self._places, stretch.speeds)
-        terms, crossing = self._terms(number, chance, duration), self._crossing
-        road = (fleet.vehicles, stretch, ramps.newcomers)
-        holes, leaving = self.sweep_cells(
-            number, duration, slide, terms, *road, self._drawn, self._packed, crossing
-        )
-        self._lap("interact and move")
-        arriving = transfer.migrate(self._leavers_bytes, leaving, holes + joining)
+    def take_steps(
+        self, time: float, sweep: int, until: float, most: int
+    ) -> tuple[float, int, int]:
+        """From `time` and the sweep of that number. Returns both anew, and the steps taken."""
+        at = self._at
+        if self._exit:
+            self._look_past_the_end(self._exit, time, sweep, until)
+            most = 1
+        at["time"], at["first_sweep"], at["until"], at["steps_left"] = time, sweep, until, most
+        while True:
+            with numbers.LOCK:
+                need = self._take_steps(self._work)
+            if need == loop.NEEDS_MEMORY:
+                self._allocate()
+            elif need == loop.NEEDS_ENDS_AND_RAMPS:
+                self._prepare_ends_and_ramps()
+            else:
+                self._book_phases()
+                return float(at["time"]), int(at["first_sweep"]), most - int(at["steps_left"])
+
+    def _look_past_the_end(self, beyond: Exit, time: float, sweep: int, until: float) -> None:
+        beyond.look(time_within(time, min(until - time, self._sampling.longest_step), 0), sweep)
+        self._at["fullest_beyond"] = math.ceil(beyond.per_cell)
+        if self._outside:
+            self._fleet.all_counts[-self._outside :] = beyond.counts(self._outside)
+
+    def _prepare_ends_and_ramps(self) -> None:
+        at, fleet, entrance = self._at, self._fleet, self._entrance
+        number, middle = int(at["number"]), float(at["middle"])
+        if self._exit and self._outside and at["chance"]:
+            self._exit.fill(fleet, self._outside)
+        if self._has_ramps:
+            at["joining"] = self._ramps.prepare(fleet, number, middle, float(at["duration"]))
+            if self._ramps.newcomers is not self._work.sweep.newcomers:
+                self._gather_work()
         if entrance:
-            arriving = transfer.admit(entrance.arrivals(number, terms.stride), holes + joining)
-        if arriving + joining > fleet.edges.item(0):
-            fleet.make_room(arriving + joining, 0)
-            road = (fleet.vehicles, stretch, ramps.newcomers)
-        fleet.largest = self._settle_first_cell(
-            number, *road, crossing.first_holes, holes, transfer.inbox, arriving, fleet.counts
+            if at["chance"]:
+                entrance.look(fleet, middle)
+            arrivals = entrance.arrivals(number, float(at["stride"]))
+            at["arriving"] = len(arrivals)
+            if len(arrivals) > len(self._inbox):
+                self._allocate()
+            self._inbox[: len(arrivals)] = arrivals
+
+    def _allocate(self) -> None:
+        """Enlarge whatever is too small. Leavers that are being sent have room, and so stay put."""
+        at = self._at
+        self._fleet.make_room(int(at["before"]), int(at["after"]), int(at["filled"]))
+        if (crossing := at["fullest"] + at["joining"]) > len(self._crossing.last_leavers):
+            self._crossing = Crossing.empty(crossing * 5 // 4)
+        if (arriving := at["arriving"] + at["joining"] + at["holes"]) >= len(self._inbox):
+            arrived, self._inbox = self._inbox, np.empty(2 * arriving + 1, TRAVELLER)
+            if self._entrance:
+                self._inbox[: len(arrived)] = arrived
+        self._gather_work()
+
+    def _book_phases(self) -> None:
+        self._stopwatch.lap(VEHICLES_PHASE)
+        for phase, nanoseconds in zip(PHASES, self._spent.tolist(), strict=True):
+            self._stopwatch.seconds[phase] += 1e-9 * nanoseconds
+            self._stopwatch.seconds[VEHICLES_PHASE] -= 1e-9 * nanoseconds
+        self._spent[:] = 0
+
+    def _take_cells(self) -> None:
+        problem, fleet, ring = self._problem, self._fleet, self._transfer.ring
+        grid, first, window = problem.grid, fleet.first_cell, self._sampling.window
+        cells = first + np.arange(len(fleet.all_counts))
+        places = grid.start + ((cells if ring.cut_open else cells % grid.cells) + 0.5) * grid.dx
+        speeds, ledger = np.zeros(len(fleet.edges)), self._transfer.ledger.view(LEDGER)[:, 0]
+        self._speeds = Speeds(fleet.edges, problem.vehicle_mass / grid.dx, places, speeds)
+        self._stretch = Stretch(
+            problem.seed, first, fleet.cells, window, speeds, self._ramps.cells[first:], ledger
         )
-        self._lap("migration")
+        self._halo = Halo.of(ring, fleet, not problem.meetings.rule.meets_density)
+        self._wire = ring.team.wire(2 * len(self._halo.pieces))
+        self._entrance = None if first else self._road_entrance
+        self._outside = ring.outside_ahead(fleet.halo_cells)
+        self._at["fullest"] = fleet.largest
 
-    def _make_room_to_cross(self, vehicles: int) -> None:
-        self._crossing = Crossing.empty(vehicles)
-        self._leavers_bytes = self._crossing.last_leavers.view(np.uint8)
+    def _sweep(self) -> Sweep:
+        problem, meetings = self._problem, self._problem.meetings
+        lasting = (problem.grid.dx, meetings.look_ahead.eta, meetings.parameter)
+        density_of_one, least_weight = self._speeds.density_of_one, problem.empty_cells_free
+        terms = Terms(*map(float, (*lasting, density_of_one, least_weight, 0, 0, 0)))
+        road = (self._fleet.vehicles, self._stretch, self._ramps.newcomers)
+        return Sweep(self._progress, terms, *road, self._drawn, self._packed, self._crossing)
 
-    def _terms(self, number: int, chance: float, duration: float) -> Terms:
-        stride = min(duration / self._dx * CELL, LONGEST_STRIDE)
-        # A move of 0.3 units is then made in 3 sweeps of 10. Rounding to the nearest unit would
-        # never make it.
-        dither = min(random.even(self._seed, number), LONGEST_MOVE - stride)
-        return Terms._make((*self._lasting_terms, chance, stride, dither))
+    def _gather_work(self) -> None:
+        """Anew whenever an array has been replaced."""
+        problem, sampling, ring = self._problem, self._sampling, self._transfer.ring
+        rates = (sampling.longest_step, sampling.rate, sampling.highest_rate)
+        is_closed = not (ring.cut_open or problem.road.on_ramps)
+        behind = loop.NOBODY if ring.outside_behind(1) else ring.previous
+        ahead = loop.NOBODY if ring.outside_ahead(1) else ring.next
+        link = self.sweep_cells.link
+        self._work = loop.Work(
+            loop.Pace(problem.seed, problem.grid.dx, *map(float, rates), is_closed),
+            loop.Neighbours(self._wire, ring.team.size, behind, ahead, self._inbox, self._halo),
+            bool(self._entrance or self._outside or self._has_ramps),
+            self._find_speeds.link if self._find_speeds else link._replace(address=0),
+            self._speeds,
+            link,
+            self._sweep(),
+        )
+
+
+def _physics(problem: ParticleProblem, sampling: Sampling) -> Physics:
+    rule = problem.meetings.rule
+    return Physics(
+        **problem.driver.functions,
+        interact=rule.interact,
+        kernel=problem.meetings.look_ahead.formula,
+        meets_density=rule.meets_density,
+        own_cell=sampling.own_cell,
+        kinetic=sampling.kinetic,
+        meet=meet_sparingly if is_costly(problem.driver.psi) else meet,
+    )

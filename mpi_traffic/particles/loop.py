@@ -1,0 +1,176 @@
+"""The time loop of a rank's particles, messages included. It is compiled once for all physics.
+
+It pauses where it needs Python, and the next call goes on from that stage.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.compiled import random
+from mpi_traffic.compiled.jit import jit
+from mpi_traffic.compiled.linking import Link, call_linked
+from mpi_traffic.grid import TOLERANCE
+from mpi_traffic.parallel.native import bytes_of, nanoseconds
+from mpi_traffic.parallel.wire import Wire, complete, largest, receive, send, size_of_next
+from mpi_traffic.particles.crossing import TRAVELLER
+from mpi_traffic.particles.fleet import CELL, Vehicles, make_room
+from mpi_traffic.particles.halo import Halo, fill_halo, swap_parcels
+from mpi_traffic.particles.partners import BLOCK
+from mpi_traffic.particles.progress import PHASES
+from mpi_traffic.particles.step import Speeds, Sweep, settle_first_cell
+from mpi_traffic.stepping import next_step
+
+# The stages of a step. Those from PREPARE to SETTLE come once for each sweep.
+BEGIN, FILL_HALO, PREPARE, SWEEP, SETTLE, END = range(6)
+# Why the loop returns.
+FINISHED, NEEDS_MEMORY, NEEDS_ENDS_AND_RAMPS = range(3)
+TIME_STEP, HALO, MIGRATION = range(len(PHASES))
+NOBODY = -1
+TRAVELLER_BYTES = TRAVELLER.itemsize
+# No move may add up to a whole cell, however it is rounded.
+LONGEST_STRIDE, LONGEST_MOVE = CELL - 1.0, math.nextafter(CELL, 0)
+
+
+class Pace(NamedTuple):
+    """What decides the time step. See `Sampling`."""
+
+    seed: int
+    dx: float
+    longest_step: float
+    rate: float
+    highest_rate: float  # in kinetic sampling, for each vehicle of the cell picked; else 0
+    is_closed: bool  # nobody enters or joins the road
+
+
+class Neighbours(NamedTuple):
+    wire: Wire
+    ranks: int
+    behind: int  # the rank that the first cell's arrivals come from, or NOBODY at an open start
+    ahead: int  # the rank that the last cell's leavers go to, or NOBODY
+    inbox: NDArray  # for those arrivals
+    halo: Halo
+
+
+class Work(NamedTuple):
+    pace: Pace
+    neighbours: Neighbours
+    has_ends_or_ramps: bool
+    find_speeds: Link  # at the address 0 if the rule meets no V
+    speeds: Speeds
+    sweep_cells: Link
+    sweep: Sweep
+
+
+def take_steps(work: Work) -> int:
+    """Until the steps that were asked for are FINISHED, or the loop NEEDS something."""
+    wire, ranks, behind, ahead, inbox, halo = work.neighbours
+    progress, _, vehicles, stretch, newcomers, _, _, crossing = work.sweep
+    at, edges, cells = progress[0], vehicles.edges, stretch.cells
+    at.clock = nanoseconds()
+    while True:
+        if at.stage == BEGIN:
+            _choose_step(at, work.pace, wire, ranks)
+            _book(at, TIME_STEP)
+            swap_parcels(wire, halo, vehicles, cells)
+            at.stage = FILL_HALO if cells else END
+        if at.stage == FILL_HALO:
+            if not _make_room(at, vehicles, cells, _slide(at, edges), edges[-1] - edges[cells]):
+                return NEEDS_MEMORY
+            fill_halo(wire, halo, vehicles)
+            _book(at, HALO)
+            at.stage = PREPARE
+        if at.stage == PREPARE:
+            _plan_sweep(at, work.pace)
+            at.stage = SWEEP
+            if work.has_ends_or_ramps:
+                return NEEDS_ENDS_AND_RAMPS
+        if at.stage == SWEEP:
+            at.slide, in_halo = _slide(at, edges), 0 if at.swept else at.after
+            has_room = _make_room(at, vehicles, cells, at.slide, in_halo)
+            if not has_room or at.fullest + at.joining > len(crossing.last_leavers):
+                return NEEDS_MEMORY
+            if work.find_speeds.address and at.chance:
+                call_linked(work.find_speeds, at.middle, work.speeds)
+            call_linked(work.sweep_cells, at.middle, work.sweep)
+            at.clock = nanoseconds()
+            if ahead != NOBODY:
+                send(wire, ahead, bytes_of(crossing.last_leavers, 0, at.leaving))
+            if behind != NOBODY:
+                at.arriving = size_of_next(wire, behind) // TRAVELLER_BYTES
+            at.stage = SETTLE
+        if at.stage == SETTLE:
+            has_room = _make_room(at, vehicles, cells, at.arriving + at.joining, 0)
+            if not has_room or at.arriving + at.joining + at.holes >= len(inbox):
+                return NEEDS_MEMORY
+            if behind != NOBODY:
+                receive(wire, behind, bytes_of(inbox, 0, at.arriving))
+            complete(wire)
+            holes = crossing.first_holes
+            settle_first_cell(at, vehicles, stretch, newcomers, holes, inbox, halo.counts)
+            _book(at, MIGRATION)
+            at.swept += 1
+            at.stage = PREPARE if at.swept < at.sweeps else END
+        if at.stage == END:
+            at.time, at.stage = at.next_time, BEGIN
+            at.first_sweep += at.sweeps
+            at.steps_left -= 1
+            if at.steps_left == 0 or at.time >= at.until:
+                return FINISHED
+
+
+_next_step = jit(next_step)
+
+
+@jit
+def _choose_step(at: Any, pace: Pace, wire: Wire, ranks: int) -> None:
+    """In kinetic sampling, no probability may pass 1 in the fullest cell of all ranks."""
+    longest = pace.longest_step
+    if pace.highest_rate and at.time >= at.unbounded_until:
+        mine = at.fullest if at.fullest > at.fullest_beyond else at.fullest_beyond
+        bound = 1 / (pace.highest_rate * largest(wire, mine if mine else 1.0, ranks))
+        if bound < longest:
+            longest = bound
+        elif pace.is_closed:
+            # To fill a cell k times as much takes the vehicles of k cells, and so a time of
+            # (k − 2)Δx. Until then the ranks need not ask. Another Δx allows for rounding.
+            at.unbounded_until = at.time + (bound / longest - 3) * pace.dx
+    at.dt, at.next_time = _next_step(at.time, at.until, longest)
+    at.sweeps, at.swept = math.ceil(at.dt / pace.dx - TOLERANCE) or 1, 0
+
+
+@jit
+def _plan_sweep(at: Any, pace: Pace) -> None:
+    """Only the first sweep of a step has a chance of meetings."""
+    at.number, at.chance = at.first_sweep + at.swept, 0.0 if at.swept else pace.rate * at.dt
+    at.middle, at.duration = at.time + at.dt * (at.swept + 0.5) / at.sweeps, at.dt / at.sweeps
+    stride = at.duration / pace.dx * CELL
+    at.stride = stride if stride < LONGEST_STRIDE else LONGEST_STRIDE
+    # A move of 0.3 units is then made in 3 sweeps of 10. Rounding to the nearest unit would never
+    # make it.
+    dither = random.uniform(np.uint64(pace.seed + at.number) * random.INCREMENT)
+    at.dither = dither if dither < LONGEST_MOVE - at.stride else LONGEST_MOVE - at.stride
+
+
+@jit
+def _slide(at: Any, edges: NDArray) -> int:
+    """A cell must be written clear of its old self, though newcomers and the first cell's open
+    holes push it to the right. The block is for what LLVM must assume is being read.
+    """
+    return at.fullest + at.joining + edges[1] - edges[0] + BLOCK
+
+
+@jit
+def _make_room(at: Any, vehicles: Vehicles, cells: int, before: int, after: int) -> bool:
+    """Notes what it was asked, for Python to do if it fails."""
+    at.before, at.after, at.filled = before, after, after if at.stage == SWEEP else 0
+    return make_room(vehicles, cells, at.fullest, before, after, at.filled)
+
+
+@jit
+def _book(at: Any, phase: int) -> None:
+    now = nanoseconds()
+    at.spent[phase] += now - at.clock
+    at.clock = now
