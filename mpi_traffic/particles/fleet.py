@@ -21,7 +21,8 @@ from mpi_traffic.compiled.jit import jit
 CELL = 2**31
 # Vector loops may read this far past the last vehicle, so even unused slots hold valid states.
 OVERREAD = WORD
-LEAST_SPARE = 2**14
+# With less, moving the vehicles back would be a tenth of the step of a rank that has few.
+LEAST_SPARE = 2**16
 
 
 class Vehicles(NamedTuple):
