@@ -146,6 +146,8 @@ class Compiled:
     longer than the rest of a short call.
     """
 
+    options: Mapping[str, Any] = OPTIONS
+
     def __init__(
         self, function: Callable[..., Any], parts: Physics | None = None, same_types: bool = False
     ) -> None:
@@ -164,19 +166,23 @@ class Compiled:
             return self._call(*arguments)
 
     def _first_call(self, *arguments: Any) -> Any:
-        signature = tuple(numba.typeof(value) for value in arguments)
+        self.load(*arguments)
+        return self._call(*arguments)
+
+    def load(self, *examples: Any) -> None:
+        """Do now what the first call would, for arguments of these types."""
+        signature = tuple(numba.typeof(value) for value in examples)
         with _without_garbage_collection():
             self.dispatcher = self._load(signature)
             entry_point = self.dispatcher.compile(signature)
         self._call = entry_point if self._same_types else self.dispatcher
-        return self._call(*arguments)
 
     def _load(self, signature: tuple[Any, ...]) -> Any:
         identity = f"{_describe(self._function)} {signature} {self._binding.identity}"
         tag = hashlib.sha256(identity.encode()).hexdigest()[:16]
 
         def fresh() -> Any:
-            return numba.njit(self._binding.bind(self._function, tag), **OPTIONS)
+            return numba.njit(self._binding.bind(self._function, tag), **self.options)
 
         if not (self._binding.cacheable and _is_ours(self._function)):
             return fresh()

@@ -3,10 +3,8 @@
 Inlined, the caller would be compiled anew with each physics of the loops that it calls.
 """
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numba
 import numpy as np
 from numba import types
 from numba.core import cgutils
@@ -14,8 +12,8 @@ from numba.extending import intrinsic
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import numbers
-from mpi_traffic.compiled.binding import Compiled, Physics, _without_garbage_collection
-from mpi_traffic.compiled.jit import inline
+from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.compiled.jit import OPTIONS, jit
 
 
 class Link(NamedTuple):
@@ -26,31 +24,34 @@ class Link(NamedTuple):
     table: Reals  # where it looks for them
 
 
+NO_LINK = Link(0, np.empty(0), numbers.TABLE)
+
+
 class Linked(Compiled):
     """A loop that takes one argument and returns nothing. Hold `numbers.LOCK` while it may run."""
 
-    def __init__(self, function: Callable[[Any], None], parts: Physics, example: Any) -> None:
-        super().__init__(function, parts)
-        signature = (numba.typeof(example),)
-        with _without_garbage_collection():
-            self.dispatcher = self._load(signature)
-            self.dispatcher.compile(signature)
-        code = self.dispatcher.overloads[signature]
+    options = OPTIONS | {"no_cpython_wrapper": True}
+
+    def link(self, example: Any) -> Link:
+        self.load(example)
+        (code,) = self.dispatcher.overloads.values()
         address = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
-        self.link = Link(address, np.frombuffer(self._binding.numbers).copy(), numbers.TABLE)
+        return Link(address, np.frombuffer(self._binding.numbers).copy(), numbers.TABLE)
 
 
-@inline
-def call_linked(link: Link, time: float, argument: Any) -> None:
-    """`argument` must have the type of the example. `time` is the t of the formulas."""
+@jit
+def enter(link: Link, time: float) -> int:
+    """Put a loop's numbers in place, with `time` as t. Returns its address, for `call_at`."""
     for slot in range(len(link.numbers)):
         link.table[slot] = link.numbers[slot]
     link.table[numbers.TIME] = time
-    _call(link.address, argument)
+    return link.address
 
 
 @intrinsic
-def _call(_: Any, address: Any, argument: Any) -> Any:
+def call_at(_: Any, address: Any, argument: Any) -> Any:
+    """`argument` must have the type of the loop's example."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         convention, kinds = context.call_conv, (types.none, [argument])
         function = builder.inttoptr(values[0], convention.get_function_type(*kinds).as_pointer())

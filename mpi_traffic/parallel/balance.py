@@ -68,6 +68,8 @@ def best_bounds(loads: Integers, ranks: int) -> Integers:
 
     Among such bounds, those that give any run of ranks, such as a node's, about its share.
     """
+    if ranks == 1:  # This spares a lone rank the compiling.
+        return np.array([0, len(loads)])
     bounds = np.zeros(ranks + 1, np.int64)
     _compiled_cut(_totals(loads), bounds)
     return bounds

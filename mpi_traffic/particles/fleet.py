@@ -39,7 +39,9 @@ def _place(size: int, count: int, largest: int, before: int, after: int) -> tupl
     There is room for several sweeps between moves, yet never much above twice the vehicles.
     """
     least = count + before + after + OVERREAD
-    ample = max(count // 4, min(8 * largest, count), LEAST_SPARE)
+    ample = 8 * largest if 8 * largest < count else count  # `min` and `max` are slow to compile.
+    ample = ample if ample > count // 4 else count // 4
+    ample = ample if ample > LEAST_SPARE else LEAST_SPARE
     spare = size - least if ample // 2 <= size - least <= 2 * (least + ample) else ample
     return least + spare, before + spare - spare // 8  # The halo's size varies, so it gets some.
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mpi_traffic.compiled import random
 from mpi_traffic.compiled.jit import jit
-from mpi_traffic.compiled.linking import Link, call_linked
+from mpi_traffic.compiled.linking import Link, call_at, enter
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.parallel.native import bytes_of, nanoseconds
 from mpi_traffic.parallel.wire import Wire, complete, largest, receive, send, size_of_next
@@ -54,25 +54,24 @@ class Neighbours(NamedTuple):
     halo: Halo
 
 
-class Work(NamedTuple):
-    pace: Pace
-    neighbours: Neighbours
-    has_ends_or_ramps: bool
-    find_speeds: Link  # at the address 0 if the rule meets no V
-    speeds: Speeds
-    sweep_cells: Link
-    sweep: Sweep
-
-
-def take_steps(work: Work) -> int:
+def take_steps(
+    pace: Pace,
+    neighbours: Neighbours,
+    has_ends_or_ramps: bool,
+    find_speeds: Link,  # NO_LINK if the rule meets no V
+    speeds: Speeds,
+    sweep_cells: Link,
+    sweep: Sweep,
+) -> int:
     """Until the steps that were asked for are FINISHED, or the loop NEEDS something."""
-    wire, ranks, behind, ahead, inbox, halo = work.neighbours
-    progress, _, vehicles, stretch, newcomers, _, _, crossing = work.sweep
+    wire, ranks, behind, ahead, inbox, halo = neighbours
+    progress, _, vehicles, stretch, newcomers, _, _, crossing = sweep
+    leavers, holes = crossing.last_leavers, crossing.first_holes
     at, edges, cells = progress[0], vehicles.edges, stretch.cells
     at.clock = nanoseconds()
     while True:
         if at.stage == BEGIN:
-            _choose_step(at, work.pace, wire, ranks)
+            _choose_step(at, pace, wire, ranks)
             _book(at, TIME_STEP)
             swap_parcels(wire, halo, vehicles, cells)
             at.stage = FILL_HALO if cells else END
@@ -83,21 +82,21 @@ def take_steps(work: Work) -> int:
             _book(at, HALO)
             at.stage = PREPARE
         if at.stage == PREPARE:
-            _plan_sweep(at, work.pace)
+            _plan_sweep(at, pace)
             at.stage = SWEEP
-            if work.has_ends_or_ramps:
+            if has_ends_or_ramps:
                 return NEEDS_ENDS_AND_RAMPS
         if at.stage == SWEEP:
             at.slide, in_halo = _slide(at, edges), 0 if at.swept else at.after
             has_room = _make_room(at, vehicles, cells, at.slide, in_halo)
-            if not has_room or at.fullest + at.joining > len(crossing.last_leavers):
+            if not has_room or at.fullest + at.joining > len(leavers):
                 return NEEDS_MEMORY
-            if work.find_speeds.address and at.chance:
-                call_linked(work.find_speeds, at.middle, work.speeds)
-            call_linked(work.sweep_cells, at.middle, work.sweep)
+            if find_speeds.address and at.chance:
+                call_at(enter(find_speeds, at.middle), speeds)
+            call_at(enter(sweep_cells, at.middle), sweep)
             at.clock = nanoseconds()
             if ahead != NOBODY:
-                send(wire, ahead, bytes_of(crossing.last_leavers, 0, at.leaving))
+                send(wire, ahead, bytes_of(leavers, 0, at.leaving))
             if behind != NOBODY:
                 at.arriving = size_of_next(wire, behind) // TRAVELLER_BYTES
             at.stage = SETTLE
@@ -108,7 +107,6 @@ def take_steps(work: Work) -> int:
             if behind != NOBODY:
                 receive(wire, behind, bytes_of(inbox, 0, at.arriving))
             complete(wire)
-            holes = crossing.first_holes
             settle_first_cell(at, vehicles, stretch, newcomers, holes, inbox, halo.counts)
             _book(at, MIGRATION)
             at.swept += 1

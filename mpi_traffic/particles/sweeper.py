@@ -7,7 +7,7 @@ import numpy as np
 from mpi_traffic.compiled import numbers
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
-from mpi_traffic.compiled.linking import Linked
+from mpi_traffic.compiled.linking import NO_LINK, Linked
 from mpi_traffic.particles import loop
 from mpi_traffic.particles.crossing import TRAVELLER, Crossing
 from mpi_traffic.particles.ends import Entrance, Exit
@@ -40,11 +40,18 @@ class Sweeper:
         self._drawn, self._packed = Partners.empty(), Accepted.empty()
         self._crossing, self._inbox = Crossing.empty(0), np.empty(0, TRAVELLER)
         self._take_cells()
-        physics = _physics(problem, sampling)
-        self.sweep_cells = Linked(sweep_cells, physics, self._sweep())
-        meets_density = problem.meetings.rule.meets_density
-        self._find_speeds = Linked(find_speeds, physics, self._speeds) if meets_density else None
         self._take_steps = Compiled(loop.take_steps, same_types=True)
+        self._speeds_link = self._sweep_link = NO_LINK
+        self._gather_work()
+        if transfer.ring.team.rank % 2:  # On a first run, two ranks then compile side by side.
+            self._take_steps.load(*self._work)
+        physics = _physics(problem, sampling)
+        self.sweep_cells, self._find_speeds = (
+            Linked(function, physics) for function in (sweep_cells, find_speeds)
+        )
+        self._sweep_link = self.sweep_cells.link(self._sweep())
+        if problem.meetings.rule.meets_density:
+            self._speeds_link = self._find_speeds.link(self._speeds)
         self._gather_work()
 
     def follow_bounds(self) -> None:
@@ -63,7 +70,7 @@ class Sweeper:
         at["time"], at["first_sweep"], at["until"], at["steps_left"] = time, sweep, until, most
         while True:
             with numbers.LOCK:
-                need = self._take_steps(self._work)
+                need = self._take_steps(*self._work)
             if need == loop.NEEDS_MEMORY:
                 self._allocate()
             elif need == loop.NEEDS_ENDS_AND_RAMPS:
@@ -85,7 +92,7 @@ class Sweeper:
             self._exit.fill(fleet, self._outside)
         if self._has_ramps:
             at["joining"] = self._ramps.prepare(fleet, number, middle, float(at["duration"]))
-            if self._ramps.newcomers is not self._work.sweep.newcomers:
+            if self._ramps.newcomers is not self._work[-1].newcomers:
                 self._gather_work()
         if entrance:
             if at["chance"]:
@@ -146,14 +153,13 @@ class Sweeper:
         is_closed = not (ring.cut_open or problem.road.on_ramps)
         behind = loop.NOBODY if ring.outside_behind(1) else ring.previous
         ahead = loop.NOBODY if ring.outside_ahead(1) else ring.next
-        link = self.sweep_cells.link
-        self._work = loop.Work(
+        self._work = (
             loop.Pace(problem.seed, problem.grid.dx, *map(float, rates), is_closed),
             loop.Neighbours(self._wire, ring.team.size, behind, ahead, self._inbox, self._halo),
             bool(self._entrance or self._outside or self._has_ramps),
-            self._find_speeds.link if self._find_speeds else link._replace(address=0),
+            self._speeds_link,
             self._speeds,
-            link,
+            self._sweep_link,
             self._sweep(),
         )
 

@@ -1,4 +1,4 @@
-"""On the first run ever, two ranks compile side by side: one the particles, one the models.
+"""On the first run ever, the second rank compiles the models while the first is at the particles.
 
 Left to the run itself, all ranks would reach each loop together, and wait while one compiles it.
 """
@@ -13,9 +13,6 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.stepping import Stopwatch
 
-# The trial is one rank's, so it must be small.
-VEHICLES = 1000
-
 
 def compile_side_by_side(case: Case, team: Team) -> None:
     """Collective."""
@@ -24,11 +21,9 @@ def compile_side_by_side(case: Case, team: Team) -> None:
     )
     if team.size == 1 or not (case.particles and models) or not team.from_leader(cache.is_new):
         return
-    few = replace(case.particles, count=min(case.particles.count, VEHICLES))
-    shares = [replace(case, particles=few, macro=()), replace(case, particles=None, macro=models)]
-    if team.rank < len(shares):
+    if team.rank == 1:
         with contextlib.suppress(TrafficError):  # The run itself will meet it, on all ranks.
-            _take_a_step(shares[team.rank])
+            _take_a_step(replace(case, particles=None, macro=models))
 
 
 def _take_a_step(case: Case) -> None:
