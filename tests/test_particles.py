@@ -115,6 +115,46 @@ def test_a_step_longer_than_many_cells_moves_each_vehicle_once():
     )
 
 
+BATCHED = {
+    "a light that switches": (
+        "optimal-speed",
+        "cell",
+        {"model.speed": "(1 - rho)*(t % 0.1 < 0.05)"},
+    ),
+    "a V that drifts": ("optimal-speed", "cell", {"model.speed": "1 - rho*t"}),
+    "several sweeps in a step": ("follow-the-leader", "cell", {"model.epsilon": 0.025}),
+    "a step that follows the traffic": ("follow-the-leader", "kinetic", {}),
+}
+
+
+@pytest.mark.parametrize("name", BATCHED)
+def test_steps_give_the_same_however_many_are_taken_in_a_call(name):
+    kind, sampling, settings = BATCHED[name]
+    ends, calls = [], []
+    for most in (1, 7, 10**6):
+        solver, taken = particles(paper_case(kind, sampling, 20_000, settings)), []
+        while solver.time < 0.3:
+            taken.append(solver.step(0.3, most))
+        assert 1 <= min(taken) <= max(taken) <= most and sum(taken) == solver.steps
+        ends.append((solver.time, solver.steps, *vehicles(solver)))
+        calls.append(len(taken))
+    np.testing.assert_equal(ends[1:], ends[:-1])
+    assert calls[-1] < calls[0]
+
+
+def test_the_fullest_cell_bounds_every_step_though_it_is_not_always_looked_for():
+    """Speeds fall to 0 along the road so that all vehicles meet, and hardly any brakes."""
+    settings = {"initial.speed": "0.5 - 0.5*x", "initial.spread": 0, "model.lambda": 1e-6}
+    settings |= {"model.epsilon": 5e-5, "particles.dt": 1e-3, "time.end": 2}
+    solver, bounded = particles(uniform("follow-the-leader", "kinetic", 20_000, settings)), []
+    while solver.time < 1.95:
+        now, dt = solver.time, solver.sampling.time_step(solver.fleet.largest)
+        solver.step(math.inf)
+        assert solver.time == now + dt
+        bounded.append(dt < 1e-3)
+    assert not any(bounded[:1000]) and bounded[-1]
+
+
 @pytest.mark.parametrize(
     ("placement", "low", "high"), [("random", 0.8, 1.2), ("stratified", 0, 0.1)]
 )

@@ -22,7 +22,7 @@ CELL = 2**31
 # Vector loops may read this far past the last vehicle, so even unused slots hold valid states.
 OVERREAD = WORD
 # With less, moving the vehicles back would be a tenth of the step of a rank that has few.
-LEAST_SPARE = 2**16
+LEAST_SPARE = 2**15
 
 
 class Vehicles(NamedTuple):

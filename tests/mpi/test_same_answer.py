@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from common import paper_case, particles
+from common import paper_case, particles, take_steps
 from support import small
 
 from mpi_traffic import StoppedEarly, simulate
 from mpi_traffic.models.laws import LAWS
+from mpi_traffic.particles.halo import MOST_IN_A_PARCEL
 
 pytestmark = pytest.mark.mpi
 
@@ -69,6 +70,14 @@ def test_full_cells_whose_outflows_differ_widely(world, part, kind):
         np.testing.assert_equal(few, many)
 
 
+@pytest.mark.parametrize("kind", ["optimal-speed", "follow-the-leader"])
+def test_a_halo_of_pieces_that_fit_a_parcel_and_others_that_do_not(world, part, kind):
+    settings = KINETIC | {"kernel.eta": 0.5, "particles.dx": 0.02}
+    case = paper_case(kind, "kinetic", 8 * MOST_IN_A_PARCEL, settings)
+    few, many = (particles(case, team, until=0.3).profiles() for team in (part, world))
+    np.testing.assert_equal(few, many)
+
+
 @pytest.mark.parametrize("name", ["figure3a", "large-eta"])
 def test_resuming_on_other_ranks_and_in_the_other_hdf5_mode(world, part, name, monkeypatch):
     """With a parallel h5py, checkpoints pass from mpio to serial and back."""
@@ -101,3 +110,12 @@ def test_cell_sampling_sends_no_pickles_and_few_collectives(world, monkeypatch):
         solver.step(1)
     assert world.sent.collectives - before <= 10
     assert world.sent.messages <= 100 + 4 * solver.transfer.rebalances
+
+
+def test_a_step_that_no_cell_can_shorten_takes_two_messages_and_no_collective(world):
+    solver = particles(paper_case("follow-the-leader", "kinetic", 50_000, KINETIC), world)
+    before = world.sent
+    take_steps(solver, 100)
+    looks = world.sent.collectives - before.collectives
+    assert looks <= 25  # At the balance; one for each step would be 100 more.
+    assert 200 <= world.sent.messages - before.messages <= 200 + 4 * solver.transfer.rebalances
