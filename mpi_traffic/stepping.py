@@ -44,6 +44,15 @@ class Tally(NamedTuple):
     stayed: Reals  # been in it, times how long
 
 
+class Outside(NamedTuple):
+    """For the entrance, and then each on-ramp, the mass that ..."""
+
+    demanded: Reals  # has wanted to join since t = 0
+    waiting: Reals  # waits to
+    turned_away: Reals  # could not, and did not wait
+    waited: Reals  # has waited, times how long
+
+
 class Solver(Protocol):
     """Every method is collective."""
 
@@ -63,6 +72,8 @@ class Tallying(Solver, Protocol):
 
     def tally(self) -> Tally:
         """For the whole road, on every rank."""
+
+    def outside(self) -> Outside: ...
 
 
 def next_step(now: float, until: float, longest: float) -> tuple[float, float]:

@@ -40,7 +40,7 @@ def finished(case, team=None):
     """The solver of a case's first macroscopic model, at the end."""
     solver, end = case.macro_models[0].solver(team or Team(None), Stopwatch()), case.duration
     while solver.time < end:
-        solver.step(end)
+        solver.step(end, 10**6)
     return solver
 
 

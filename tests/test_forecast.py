@@ -20,9 +20,10 @@ class Metronome:
 
     time = spent = 0.0
 
-    def step(self, until):
+    def step(self, until, most=1):
         self.spent += 1e-3 if self.time else 60
         _, self.time = next_step(self.time, until, 1e-4)
+        return 1
 
     def profiles(self):
         self.spent += 5e-3

@@ -5,6 +5,7 @@ import pytest
 from support import macro_case, solved
 
 from mpi_traffic import StoppedEarly, simulate
+from mpi_traffic.compiled.calls import Program
 from mpi_traffic.macro import look_ahead
 from mpi_traffic.macro.reconstruction import NODES
 
@@ -24,7 +25,7 @@ def averager(shape, reach, cells, nodes=2):
 
 def averages(average, values):
     found = np.empty((len(values), values.shape[2] - average.reach + 1))
-    average(np.pad(values, [(0, 0), (0, 0), (0, 2)]), 0, found)
+    Program(average.calls(np.pad(values, [(0, 0), (0, 0), (0, 2)]), 0, found)).run()
     return found
 
 

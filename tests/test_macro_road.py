@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from support import finished, macro_case, solved
 
+from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
@@ -154,12 +156,8 @@ def test_a_speed_that_changes_smoothly_in_place_and_time_keeps_the_order(scheme)
     assert math.log2(gaps[0] / gaps[1]) > LEAST_ORDER[scheme]
 
 
-class Series:
-    def __init__(self, times, values):
-        self.times, self.values = times, values
-
-    def at(self, time):
-        return np.interp(time, self.times, self.values)
+def series(times, values):
+    return Formula.of_table("t", Lookup(times, values, is_linear=True))
 
 
 @pytest.mark.parametrize("model", ["lwr", "arz", "nonlocal-flux", "nonlocal-speed", "arz-nonlocal"])
@@ -183,7 +181,7 @@ def test_a_stretch_of_a_long_ring_is_an_open_road_with_the_ring_at_its_ends(mode
         case = any_road(model, "muscl", hump, 1, short, speed, dx=1 / cells)
         problem = case.macro_models[0].problem
         ends = {
-            name: replace(end, density=Series(times, rho), state=Series(times, u), changes=None)
+            name: replace(end, density=series(times, rho), state=series(times, u))
             for (name, end), (rho, u) in zip(
                 {"upstream": problem.road.upstream, "downstream": problem.road.downstream}.items(),
                 np.transpose(seen, (1, 2, 0)),

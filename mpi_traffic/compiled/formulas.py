@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from mpi_traffic.compiled import elementary, numbers
-from mpi_traffic.formulas.formula import PARAMETER, Formula, Node
+from mpi_traffic.compiled.intrinsics import float_at
+from mpi_traffic.compiled.lookup import look_up
+from mpi_traffic.formulas.formula import COLUMN, PARAMETER, TABLE, Formula, Node
 
 SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {
     **{name: getattr(elementary, name) for name in (*SERIES, "where", "whole_power")},
     **{"sqrt": np.sqrt, "atan": math.atan, "abs": abs, "min": min, "max": max, "float": np.float64},
     **{"floor": np.floor, "remainder": elementary.remainder, "number": numbers.number},
+    **{"look_up": look_up, "float_at": float_at, "address": np.int64},
     "__name__": __name__,
     "__builtins__": {},
 }
@@ -26,7 +29,7 @@ def source_of(formula: Formula, table: list[float]) -> str:
     The source is rebuilt from the checked tree, so none of the user's text is ever run.
     """
     # Code that was written for V(rho) may leave x out, as long as the formula does.
-    optional = {"x": "x" if formula.uses("x") else "x=0.0"}
+    optional = {"x": "x" if formula.uses("x") else "x=0.0", "k": "k=0"}
     first, *others = (name for name in formula.variables if name != "t")
     arguments = ", ".join([first, *(optional.get(name, name) for name in others)])
     return f"lambda {arguments}: {_source(formula.tree, table)}"
@@ -50,6 +53,12 @@ def _source(node: Node, table: list[float]) -> str:
     if isinstance(node, str):
         return f"number({numbers.TIME})" if node == "t" else node
     name, *operands = node
+    if name in (TABLE, COLUMN):
+        function, data = (
+            ("look_up", node[2].packed) if name == TABLE else ("float_at", node[2].values)
+        )
+        address = _source(float(data.ctypes.data), table)
+        return f"{function}(address({address}), {_source(node[1], table)})"
     parts = [_source(operand, table) for operand in operands]
     if name == PARAMETER:
         return parts[0]

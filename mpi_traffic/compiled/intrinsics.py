@@ -160,3 +160,14 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         builder.call(function, [address, to_read, second_cache, data])
 
     return types.none(array, types.int64), generate
+
+
+@intrinsic
+def float_at(_: Any, address: Any, index: Any) -> Any:
+    """Element `index` of the floats at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start = builder.inttoptr(values[0], ir.DoubleType().as_pointer())
+        return builder.load(builder.gep(start, [values[1]], inbounds=True))
+
+    return types.float64(types.int64, types.int64), generate

@@ -34,14 +34,15 @@ meet: Callable[..., None]
 # Of the road and of ARZ
 
 ramp_flow: Callable[[float], float]
-"""The flow of an on-ramp at a density and the present time."""
+meter: Callable[[float], float]
+"""The demand of an on-ramp, and the most that may join, at a density and the present time."""
 pressure: Callable[[float], float]
 """p(density)."""
 
 # Of a first-order law ∂ₜρ + ∂ₓ(g(ρ) pace(⟨first⟩, ⟨second⟩)) = 0
 
 g: Callable[..., float]
-"""g(density, x): the part of the flux that depends on the density at the place itself."""
+"""g(density, x, k): the part of the flux that depends on the density at the k-th place, x."""
 watched: Callable[[float, float], tuple[float, float]]
 """From a density and its place, the two quantities that are averaged over the road ahead."""
 pace: Callable[[float, float, float], float]

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mpi_traffic.errors import InputError
+from mpi_traffic.formulas.lookup import Lookup
 
 LONGEST_TEXT = 1_000
 DEEPEST_NESTING = 50
@@ -21,6 +22,8 @@ DEEPEST_NESTING = 50
 # That is never folded or unrolled, so the shape of a formula does not depend on its value.
 Node: TypeAlias = float | str | tuple[Any, ...]
 PARAMETER = "parameter"
+# (TABLE, place, Lookup), and (COLUMN, whole number, Lookup) for the value with that index.
+TABLE, COLUMN = "table", "column"
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
@@ -54,7 +57,11 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.Gt: (">", np.greater),
     ast.GtE: (">=", np.greater_equal),
 }
-OPERATIONS = FUNCTIONS | dict(OPERATORS.values()) | {PARAMETER: np.positive}
+OPERATIONS: dict[str, Callable[..., Any]] = (
+    FUNCTIONS
+    | dict(OPERATORS.values())
+    | {PARAMETER: np.positive, TABLE: lambda place, lookup: lookup.at(place)}
+)
 
 # What people type or paste from a paper.
 SIGNS = str.maketrans(
@@ -71,8 +78,35 @@ class Formula:
     variables: tuple[str, ...]
     tree: Node
 
+    @classmethod
+    def of_table(cls, variable: str, lookup: Lookup) -> "Formula":
+        return cls("a table", (variable,), (TABLE, variable, lookup))
+
     def uses(self, *names: str) -> bool:
         return not variables_in(self.tree).isdisjoint(names)
+
+    def kinds(self, variable: str, points: NDArray[np.float64]) -> NDArray[np.int64]:
+        """For each point, the first at which this is the same formula in the other variables."""
+        parts = [
+            Formula("", (variable,), part).at(points) for part in _parts_in(self.tree, variable)
+        ]
+        if not parts:
+            return np.zeros(len(points), np.int64)
+        rows = np.column_stack(parts).view(f"V{8 * len(parts)}")[:, 0]
+        _, firsts, which = np.unique(rows, return_index=True, return_inverse=True)
+        return firsts[which]
+
+    def at_places(self, x: NDArray[np.float64]) -> "Formula":
+        """With a further variable k for x[k]: compiled code then need not search its tables."""
+
+        def resolved(node: Node) -> Node:
+            if not isinstance(node, tuple):
+                return node
+            if node[:2] == (TABLE, "x"):
+                return (COLUMN, "k", Lookup(x, node[2].at(x), False))
+            return (node[0], *map(resolved, node[1:]))
+
+        return Formula(self.text, (*self.variables, "k"), resolved(self.tree))
 
     def at(self, *values: ArrayLike) -> NDArray[np.float64]:
         """Evaluate on arrays, in the order of `variables`. Unused last ones may be left out."""
@@ -109,8 +143,20 @@ def nodes_of(node: Node) -> Iterator[Node]:
     yield node
 
 
-def variables_in(node: Node) -> set[str]:
-    return {part for part in nodes_of(node) if isinstance(part, str)}
+@functools.lru_cache(maxsize=2**12)
+def variables_in(node: Node) -> frozenset[str]:
+    if isinstance(node, tuple):
+        return frozenset().union(*map(variables_in, node[1:]))
+    return frozenset([node] if isinstance(node, str) else [])
+
+
+def _parts_in(node: Node, variable: str) -> Iterator[Node]:
+    """The largest parts of a tree that depend on `variable` alone."""
+    if variables_in(node) == {variable}:
+        yield node
+    elif isinstance(node, tuple) and variable in variables_in(node):
+        for operand in node[1:]:
+            yield from _parts_in(operand, variable)
 
 
 def parse_formula(
@@ -186,7 +232,7 @@ def _finite(value: float) -> float:
 
 
 def _evaluate(node: Node, values: dict[str, Any]) -> Any:
-    if isinstance(node, float):
+    if isinstance(node, float | Lookup):
         return node
     if isinstance(node, str):
         return values[node]

@@ -4,6 +4,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import TrafficError
+from mpi_traffic.inlets import Inlets
 from mpi_traffic.kinetic import pace
 from mpi_traffic.kinetic.nodes import Nodes, given_states, highest_given_state
 from mpi_traffic.kinetic.stages import Stages
@@ -11,7 +12,16 @@ from mpi_traffic.kinetic.transport import VACUUM
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.problem.kinetic import KineticProblem
-from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step, time_within
+from mpi_traffic.stepping import (
+    Outside,
+    Saved,
+    Slab,
+    State,
+    Stopwatch,
+    Tally,
+    next_step,
+    time_within,
+)
 
 # The initial speeds may relax in any time, however short. So steps start at a part of their full
 # length, and are then at most a part of the time gone by.
@@ -48,7 +58,8 @@ class KineticSolver:
                 f, data.cell[own] - ring.first, density, data.state[own], data.spread[own]
             )
         self._typical_density = float(problem.road.initial.density.max()) or 1.0
-        self._stages = Stages(problem, ring, nodes, f)
+        self._inlets = Inlets(problem.road, problem.grid, saved)
+        self._stages = Stages(problem, ring, self._inlets, nodes, f)
 
     @property
     def f(self) -> Reals:
@@ -76,13 +87,15 @@ class KineticSolver:
         if (needed := self._highest_at_the_ends(dt)) > self.nodes.top:
             self._stretch(needed)
             return False
-        strain = stages.step(self.time, dt)
+        has_queue = problem.road.upstream and problem.road.upstream.queues
+        strain = stages.step(self.time, dt, bool(has_queue and self.outside().waiting[0] > 0))
         rate, lost = self._team.max(np.array([strain.rate, strain.lost])).tolist()
         fits = lost <= MOST_LOST * self._typical_density
         positive = pace.kept_f_positive(problem, self.nodes, rate, dt)
         self._rate = rate
         if positive and fits:
             self.time = after
+            stages.openings.end_step(dt)
             return True
         stages.f[:] = stages.before
         if positive:
@@ -108,7 +121,9 @@ class KineticSolver:
 
     def _stretch(self, least_top: float = 0.0) -> None:
         nodes = Nodes(self.problem, max(STRETCH * self.nodes.top, least_top))
-        self._stages = Stages(self.problem, self._ring, nodes, nodes.taken_from(self.nodes, self.f))
+        self._stages = Stages(
+            self.problem, self._ring, self._inlets, nodes, nodes.taken_from(self.nodes, self.f)
+        )
 
     def cautions(self) -> list[str]:
         if self.problem.driver.state == "speed":
@@ -141,8 +156,12 @@ class KineticSolver:
     def tally(self) -> Tally:
         return Tally(*self._ring.whole(self._tally).T)
 
+    def outside(self) -> Outside:
+        return self._inlets.outside(self._ring)
+
     def state(self) -> State:
         counters = {"time": self.time, "rate": self._rate, "top": self.nodes.top}
+        counters |= self._inlets.counters(self._ring)
         return State(counters, {"f": self._slab(self.f), "tally": self._slab(self._tally)})
 
     def _slab(self, rows: Reals) -> Slab:

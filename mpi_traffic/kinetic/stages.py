@@ -9,10 +9,11 @@ import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.inlets import Inlets
 from mpi_traffic.kinetic import pace, transport
 from mpi_traffic.kinetic.meetings import GridMeetings, Strain, cells_ahead
 from mpi_traffic.kinetic.nodes import Nodes
-from mpi_traffic.kinetic.openings import Ramps, entering
+from mpi_traffic.kinetic.openings import Openings, entering
 from mpi_traffic.kinetic.transport import BEHIND
 from mpi_traffic.parallel.halo import Halo
 from mpi_traffic.parallel.ring import Ring
@@ -22,7 +23,9 @@ from mpi_traffic.stepping import Tally, time_within
 
 
 class Stages:
-    def __init__(self, problem: KineticProblem, ring: Ring, nodes: Nodes, f: Reals) -> None:
+    def __init__(
+        self, problem: KineticProblem, ring: Ring, inlets: Inlets, nodes: Nodes, f: Reals
+    ) -> None:
         self._problem, self.nodes, self._fastest = problem, nodes, pace.fastest(nodes)
         self._halo = halo = Halo(ring, f, BEHIND, cells_ahead(problem))
         self.f, self.before, self._new = halo.own, np.empty_like(f), np.empty_like(f)
@@ -32,15 +35,17 @@ class Stages:
         self._meetings = GridMeetings(
             problem, nodes, halo.rows[BEHIND:], self._rho[BEHIND:], places
         )
-        self._ramps = Ramps(problem, slice(ring.first, ring.stop))
+        self.openings = Openings(problem, inlets, slice(ring.first, ring.stop), self._rho[BEHIND:])
         if end := problem.road.upstream:
             self._approach = Approach(end, problem.driver, problem.meetings, problem.grid)
         self.moved = np.zeros((len(f), len(Tally._fields)))  # in the last step
         self._densities = Compiled(transport.densities)
         self._fluxes, self._advance = Compiled(transport.fluxes), Compiled(transport.advance)
 
-    def step(self, start: float, dt: float) -> Strain:
-        """Advance f, and leave the old one in `before`."""
+    def step(self, start: float, dt: float, is_waiting: bool) -> Strain:
+        """Advance f, and leave the old one in `before`. The entrance may have a queue."""
+        self._is_waiting = is_waiting
+        self.openings.begin_step()
         self._meetings.strain = Strain()
         if len(self.f):
             begin, end = time_within(start, dt, 0), time_within(start, dt, 1)
@@ -63,7 +68,12 @@ class Stages:
             halo.past_end[:] = given.density * self.nodes.law(given.state, given.spread)
         if outside := len(halo.before_start):  # A rank that begins with the second cell too.
             halo.before_start[:] = entering(
-                self._problem, self._approach, self.nodes, halo.rows[outside:], time
+                self._problem,
+                self._approach,
+                self.nodes,
+                halo.rows[outside:],
+                time,
+                self._is_waiting,
             )
         self._densities(halo.rows, self._rho)
 
@@ -71,14 +81,16 @@ class Stages:
         dx, speeds, flux = self._problem.grid.dx, self.nodes.speeds, self._flux
         self._surround(time)
         self._fluxes(self._halo.rows, speeds, self._fastest, self._rho, self._u, flux)
-        self._advance(self.f, flux, self._ramps.staying, dt / dx, self._new)
+        if (end := self._problem.road.upstream) and end.flow:
+            self.openings.enter(end.at(time).most_flow, dt, flux[0])
+        self._advance(self.f, flux, self.openings.staying, dt / dx, self._new)
         if not has_looked:
             self._meetings.look(time)
         self._meetings.add_explicit_part(dt, self._new)
         if self._problem.road.is_tallied:
             rho, passed = self._rho[BEHIND : BEHIND + len(self.f)], dt * flux.sum(axis=1)
-            joined = self._ramps.join(self.nodes, self.f, rho, time, dt, self._new)
-            turned_off = passed[:-1] * (1 - self._ramps.staying)
+            joined = self.openings.join(self.nodes, self.f, time, dt, self._new)
+            turned_off = passed[:-1] * (1 - self.openings.staying)
             moved = Tally(passed[:-1], passed[1:], dx * joined, turned_off, dt * dx * rho)
             self.moved += 0.5 * np.transpose(moved)
 

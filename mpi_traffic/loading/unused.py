@@ -38,8 +38,6 @@ def _keys_read(case: Case) -> Iterator[str]:
     needs_state, upstream, downstream = case.vehicles.needs_state, case.upstream, case.downstream
     if needs_state:
         yield from ("measured.end_speed", "upstream.speed")
-    if upstream and upstream.flow is not None:
-        yield "upstream.speed"
     if downstream and downstream.flow is not None and "downstream.flow" in by_models:
         yield "downstream.speed"
     columns = [

@@ -7,14 +7,18 @@ suits the wave that is there: w does not change across a shock, nor u across a c
 is smooth they agree to the scheme's order. Here ρw means the product of two cell averages.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled.binding import Physics
+from mpi_traffic.compiled.calls import Call
 from mpi_traffic.errors import TrafficError
 from mpi_traffic.macro import arz_loops, arz_sources, arz_weno, cells
-from mpi_traffic.macro.equation import VACUUM, Equation
-from mpi_traffic.macro.loop import Loop
+from mpi_traffic.macro.equation import VACUUM, Equation, copy_component
 from mpi_traffic.macro.pressure import Pressure
 from mpi_traffic.macro.reconstruction import product_rule
 from mpi_traffic.macro.schemes import SCHEMES
@@ -26,7 +30,6 @@ from mpi_traffic.problem.road import Slices
 
 class ArzEquation(Equation):
     behind = ahead = arz_loops.HALO
-    settles = True
 
     def __init__(self, problem: ArzProblem) -> None:
         self._problem, self._scheme = problem, SCHEMES[problem.scheme]
@@ -35,21 +38,9 @@ class ArzEquation(Equation):
         self._is_weno = self._scheme.order > 2
         dt = self._scheme.time_step(problem.grid.dx, self.top_speed)
         self._relaxes_slowly = self._is_weno and (problem.relaxation or 0.0) >= 2 * dt
-        self.relaxes = problem.relaxation is not None and not self._relaxes_slowly
         self._lone = problem.driver.speed(lone_states(problem))
         self._rule = product_rule(self._scheme.nodes)
-        self._reconstruct = Loop(self._scheme.reconstruct)
-        parts = Physics(pressure=problem.pressure)
-        self._reconcile = Loop(arz_loops.reconcile, parts)
-        self._rates = Loop(arz_loops.rates, parts)
-        self._find_smooth = Loop(arz_weno.find_smooth, parts)
-        self._straighten = Loop(arz_weno.straighten)
-        self._carry_average_w = Loop(arz_weno.carry_average_w)
-        self._add_ramps = Loop(arz_sources.add_ramps, parts)
-        self._settle = Loop(arz_sources.settle)
-        self._relaxation = Physics(pressure=problem.pressure, V=problem.driver.V)
-        self._relax = Loop(arz_sources.relax, self._relaxation)
-        self._relax_slowly = Loop(arz_weno.relax, self._relaxation)
+        self._physics = Physics(pressure=problem.pressure, V=problem.driver.V)
 
     def initial(self) -> Reals:
         def amounts(slices: Slices) -> list[Reals]:
@@ -70,7 +61,8 @@ class ArzEquation(Equation):
         u = rho_w / np.maximum(rho, VACUUM) - self._pressure.at(rho)
         return np.column_stack([stored, u.clip(self._limits.slowest, self._limits.fastest)])
 
-    def take_cells(self, first: int, stop: int) -> None:
+    def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
+        self._fields, self._clock = fields, clock
         rows, nodes = stop - first + 2 * arz_loops.HALO, len(self._scheme.nodes)
         self._cells = arz_loops.Cells(*np.zeros((len(arz_loops.Cells._fields), rows)))
         self._nodes = arz_loops.Nodes(*np.zeros((len(arz_loops.Nodes._fields), nodes, rows)))
@@ -78,43 +70,56 @@ class ArzEquation(Equation):
         self._node_x = cells.places(self._problem, first, stop, self._scheme.nodes)
         self._own_lone, self._none_joined = self._lone[first:stop], np.zeros(stop - first)
 
-    def _find_speeds(self, fields: Reals, joined: Reals) -> None:
-        self._cells.rho[:] = fields[:, 0]
-        self._reconstruct(self._cells.rho, self._nodes.rho)
-        if self._is_weno:
-            self._find_smooth(fields, self._limits, self._nodes.rho, self._cells)
-        self._reconcile(fields, joined, self._limits, self._cells)
+    def _call(self, loop: Callable[..., None], *arguments: Any) -> Call:
+        return Call(loop, *arguments, physics=self._physics)
 
-    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
-        own, nodes, pressure = self._cells, self._nodes, self._pressure
-        self._find_speeds(fields, self._none_joined)
-        self._reconstruct(own.u, nodes.u)
-        self._reconstruct(own.w, nodes.w)
+    def _find_speeds(self, joined: Reals) -> list[Call]:
+        fields, own, at_nodes = self._fields, self._cells, self._nodes.rho
+        calls = [
+            Call(copy_component, fields, 0, own.rho),
+            Call(self._scheme.reconstruct, own.rho, at_nodes),
+        ]
         if self._is_weno:
-            for values, at_nodes in ((own.rho, nodes.rho), (own.u, nodes.u), (own.w, nodes.w)):
-                self._straighten(values, own.smooth, at_nodes)
+            calls.append(self._call(arz_weno.find_smooth, fields, self._limits, at_nodes, own))
+        return [*calls, self._call(arz_loops.reconcile, fields, joined, self._limits, own)]
+
+    def rates(self, flux: Reals, source: Reals) -> list[Call]:
+        own, nodes, pressure, dx = self._cells, self._nodes, self._pressure, self._problem.grid.dx
+        pairs = (own.rho, nodes.rho), (own.u, nodes.u), (own.w, nodes.w)
+        calls = self._find_speeds(self._none_joined)
+        calls += [Call(self._scheme.reconstruct, *pair) for pair in pairs[1:]]
+        if self._is_weno:
+            calls += [Call(arz_weno.straighten, values, own.smooth, at) for values, at in pairs]
         tables = (self._limits, pressure.density, pressure.critical)
-        self._rates(own, nodes, *tables, self._rule, self._problem.grid.dx, flux, source)
+        calls.append(self._call(arz_loops.rates, own, nodes, *tables, self._rule, dx, flux, source))
         if self._is_weno:
-            self._carry_average_w(own, nodes, self._rule, self._problem.grid.dx, source)
+            calls.append(Call(arz_weno.carry_average_w, own, nodes, self._rule, dx, source))
         if self._relaxes_slowly:
-            self._relaxation.set_time(time)
-            self._relax_slowly(own, nodes.rho, self._node_x, self._problem.relaxation, source)
+            relaxation = self._problem.relaxation
+            calls.append(
+                self._call(arz_weno.relax, own, nodes.rho, self._node_x, relaxation, source)
+            )
+        return calls
 
-    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
-        self._add_ramps(self._cells, self._limits, joining, leaving, source)
+    def add_ramps(self, joining: Reals, leaving: Reals, source: Reals) -> list[Call]:
+        return [
+            self._call(arz_sources.add_ramps, self._cells, self._limits, joining, leaving, source)
+        ]
 
-    def relax(self, own: Reals, start: Reals, elapsed: float, time: float) -> None:
-        assert self._problem.relaxation
-        self._relaxation.set_time(time)
-        self._relax(own, start, self._x, self._limits, elapsed / self._problem.relaxation)
+    def relax(self, start: Reals, part: float) -> list[Call]:
+        if not self._problem.relaxation or self._relaxes_slowly:
+            return []
+        own, rate = self._fields[self.behind : -self.ahead], part / self._problem.relaxation
+        return [self._call(arz_sources.relax, own, start, self._x, self._limits, rate, self._clock)]
 
-    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:
-        self._find_speeds(fields, joined)
-        self._settle(self._cells, self._own_lone, fields)
+    def settle(self, joined: Reals) -> list[Call]:
+        return [
+            *self._find_speeds(joined),
+            Call(arz_sources.settle, self._cells, self._own_lone, self._fields),
+        ]
 
-    def states(self, fields: Reals, time: float) -> Reals:
-        return fields[self.behind : -self.ahead, 2]
+    def states(self, time: float) -> Reals:
+        return self._fields[self.behind : -self.ahead, 2]
 
     def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
         if self._problem.road.on_ramps and density.max() > 1.1 * self._limits.densest:

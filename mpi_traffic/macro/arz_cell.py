@@ -10,11 +10,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.compiled.calls import Call, Program
+from mpi_traffic.compiled.jit import inline
 from mpi_traffic.macro import cells
-from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.equation import VACUUM, Equation, copy_component
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.speeds import lone_states, with_headway
 from mpi_traffic.problem.cell import CellProblem
@@ -50,13 +52,9 @@ def _table(problem: CellProblem) -> Table:
 
 
 class CellEquation(Equation):
-    settles = True
-
     def __init__(self, problem: CellProblem) -> None:
         self._problem, self._table = problem, _table(problem)
         self.top_speed = float(problem.speeds[-1])
-        self._reconstruct = Compiled(SCHEMES[problem.scheme].reconstruct)
-        self._speeds, self._lead = Compiled(_speeds), Compiled(_lead_into_vacuum)
 
     def _q(self, state: Reals) -> Reals:
         log_speed = np.log(np.fmax(self._problem.driver.speed(state), 1e-300))
@@ -79,43 +77,63 @@ class CellEquation(Equation):
     def beyond_end(self, traffic: Traffic) -> Reals:
         return np.column_stack([traffic.density, self._q(np.asarray(traffic.state))])
 
-    def take_cells(self, first: int, stop: int) -> None:
+    def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
+        self._fields = fields
         rows, problem = stop - first + self.behind + self.ahead, self._problem
         self._values, self._nodes = np.zeros((2, rows)), np.zeros((2, 2, rows))
-        self._at_faces = np.zeros(stop - first + 1)
+        self._own_speeds = np.zeros(stop - first)
+        self._finding_speeds = Program(
+            [Call(_speeds, fields[BEHIND:, 1], self._table, self._own_speeds)]
+        )
         self._lone = self._q(lone_states(problem)[first:stop])
-        self._rho_before, self._step_begins = np.zeros(rows), True
+        self._rho_before = np.zeros(rows)
 
-    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
-        if self._step_begins:
-            self._rho_before[:], self._step_begins = fields[:, 0], False
-        self._values[:] = fields.T
-        for values, nodes in zip(self._values, self._nodes, strict=True):
-            self._reconstruct(values, nodes)
+    def rates(self, flux: Reals, source: Reals) -> list[Call]:
+        calls, reconstruct = [], SCHEMES[self._problem.scheme].reconstruct
+        for k, (values, nodes) in enumerate(zip(self._values, self._nodes, strict=True)):
+            calls += [
+                Call(copy_component, self._fields, k, values),
+                Call(reconstruct, values, nodes),
+            ]
         rho, q = self._nodes[:, 1, BEHIND - 1 : -self.ahead]
-        self._speeds(q, self._table, self._at_faces)
-        flux[:, 0], carried = rho * self._at_faces, q * self._at_faces
-        source[:, 1] = (carried[:-1] - carried[1:]) / self._problem.grid.dx
+        return [*calls, Call(_carry, rho, q, self._table, self._problem.grid.dx, flux, source)]
 
-    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:
-        self._lead(self._rho_before, joined, self._lone, fields)
-        self._step_begins = True
+    def begin(self) -> list[Call]:
+        return [Call(copy_component, self._fields, 0, self._rho_before)]
 
-    def states(self, fields: Reals, time: float) -> Reals:
-        q = fields[BEHIND : -self.ahead, 1].copy()
-        self._speeds(q, self._table, q)
-        return q
+    def settle(self, joined: Reals) -> list[Call]:
+        return [Call(_lead_into_vacuum, self._rho_before, joined, self._lone, self._fields)]
+
+    def states(self, time: float) -> Reals:
+        self._finding_speeds.run()
+        return self._own_speeds
 
     def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
         return with_headway(self._problem, states)
 
 
-def _speeds(q: Reals, table: Table, speeds: Reals) -> None:
+@inline
+def _speed(q: float, table: Table) -> float:
     values = table.log_speeds
-    for i in range(len(q)):
-        place = min(math.log(max(q[i], 1.0)) / table.step, len(values) - 1.0)
-        below = min(int(place), len(values) - 2)
-        speeds[i] = math.exp(values[below] + (place - below) * (values[below + 1] - values[below]))
+    place = min(math.log(max(q, 1.0)) / table.step, len(values) - 1.0)
+    below = min(int(place), len(values) - 2)
+    return math.exp(values[below] + (place - below) * (values[below + 1] - values[below]))
+
+
+def _speeds(q: Reals, table: Table, speeds: Reals) -> None:
+    for i in range(len(speeds)):
+        speeds[i] = _speed(q[i], table)
+
+
+def _carry(rho: Reals, q: Reals, table: Table, dx: float, flux: Reals, source: Reals) -> None:
+    """`rho` and `q` are those just behind each face."""
+    came = 0.0
+    for face in range(len(flux)):
+        speed = _speed(q[face], table)
+        flux[face, 0], went = rho[face] * speed, q[face] * speed
+        if face:
+            source[face - 1, 1] = (came - went) / dx
+        came = went
 
 
 def _lead_into_vacuum(rho_before: Reals, joined: Reals, lone: Reals, fields: Reals) -> None:

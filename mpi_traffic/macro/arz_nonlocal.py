@@ -7,12 +7,13 @@ speeds behind and ahead of it, so it stays within those that are given.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled.calls import Call, Program
 from mpi_traffic.macro import cells
-from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.equation import VACUUM, Equation, copy_component
 from mpi_traffic.macro.look_ahead import averager
-from mpi_traffic.macro.loop import Loop
 from mpi_traffic.macro.reconstruction import half_slope
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.speeds import join_with_state, lone_states
@@ -44,9 +45,6 @@ class NonlocalArzEquation(Equation):
         self._speeds = region.slowest, region.fastest_given
         # The pull from ahead is at most c⟨ρ⟩ = w − u per Δx, and both faces of a cell feel it.
         self.top_speed = region.fastest_given + region.highest_w - region.slowest
-        self._reconstruct = Loop(SCHEMES[problem.scheme].reconstruct)
-        self._transport, self._pull = Loop(_transport), Loop(_pull)
-        self._join = Loop(join_with_state)
 
     def initial(self) -> Reals:
         return cells.averages(self._problem, lambda s: [s.density, s.density * s.state])
@@ -58,29 +56,33 @@ class NonlocalArzEquation(Equation):
         rho, rho_w = stored.T
         padded = rho[np.arange(len(rho) + self._average.reach) % len(rho)]
         [seen] = averages = np.empty((1, len(rho) + 1))
-        self._average(np.array([[padded, padded]]), 0, averages)
+        Program(self._average.calls(np.array([[padded, padded]]), 0, averages)).run()
         u = rho_w / np.maximum(rho, VACUUM) - self._slope * 0.5 * (seen[:-1] + seen[1:])
         return np.column_stack([rho, rho * u.clip(*self._speeds)])
 
-    def take_cells(self, first: int, stop: int) -> None:
+    def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
+        self._fields = fields
         rows, faces = BEHIND + stop - first + self.ahead, stop - first + 1
         self._at_faces, self._seen = np.zeros((2, 2, rows)), np.zeros((2, faces))
         self._work = Work(*np.zeros((2, rows)), *self._at_faces, *self._seen)
         self._lone = lone_states(self._problem)[first:stop]
 
-    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
-        work = self._work
-        work.rho[:] = fields[:, 0]
-        self._reconstruct(work.rho, work.face_rho)
-        self._transport(fields, self._second_order, *self._speeds, work, flux)
-        self._average(self._at_faces, BEHIND, self._seen)
-        self._pull(work, self._slope / self._problem.grid.dx, source)
+    def rates(self, flux: Reals, source: Reals) -> list[Call]:
+        work, problem = self._work, self._problem
+        return [
+            Call(copy_component, self._fields, 0, work.rho),
+            Call(SCHEMES[problem.scheme].reconstruct, work.rho, work.face_rho),
+            Call(_transport, self._fields, self._second_order, *self._speeds, work, flux),
+            *self._average.calls(self._at_faces, BEHIND, self._seen),
+            Call(_pull, work, self._slope / problem.grid.dx, source),
+        ]
 
-    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:
-        self._join(own, joining, self._lone, source)
+    def add_ramps(self, joining: Reals, leaving: Reals, source: Reals) -> list[Call]:
+        own = self._fields[BEHIND : -self.ahead]
+        return [Call(join_with_state, own, joining, self._lone, source)]
 
-    def states(self, fields: Reals, time: float) -> Reals:
-        rho, flow = fields[BEHIND : -self.ahead].T
+    def states(self, time: float) -> Reals:
+        rho, flow = self._fields[BEHIND : -self.ahead].T
         return (flow / np.maximum(rho, VACUUM)).clip(*self._speeds)
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+from numpy.typing import NDArray
+
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.macro.arz_loops import HALO, Cells
@@ -18,8 +20,9 @@ def add_ramps(cells: Cells, limits: Limits, joining: Reals, leaving: Reals, sour
             source[i, 1] += (joining[i] - leaving[i]) * stiffness_at(rho[i], limits)
 
 
-def relax(own: Reals, start: Reals, x: Reals, limits: Limits, lifetimes: float) -> None:
+def relax(own: Reals, start: Reals, x: Reals, limits: Limits, rate: float, clock: NDArray) -> None:
     """u − V decays exactly while the transport feeds it evenly. That holds at any stiffness."""
+    lifetimes = rate * clock[0].dt
     kept = math.exp(-lifetimes)
     fed = -math.expm1(-lifetimes) / lifetimes if lifetimes > 0.0 else 1.0
     for i in range(len(own)):

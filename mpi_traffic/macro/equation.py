@@ -2,15 +2,22 @@
 
 Fields are arrays [cell, component] with `behind` halo cells before the own ones and `ahead`
 after them. Component 0 is the density. Face j is the left face of own cell j.
+An equation takes no step itself. It hands over lists of compiled calls on these arrays.
 """
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+from numpy.typing import NDArray
+
 from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled.calls import Call
 from mpi_traffic.problem.ends import Traffic
 
 # A cell with less density than this has no speed.
 VACUUM = 1e-12
+# What the time loop and the calls tell each other, in an array of one.
+CLOCK = np.dtype([(name, np.float64) for name in ("time", "dt", "wave_speed")])
 
 
 class Equation(ABC):
@@ -23,11 +30,12 @@ class Equation(ABC):
     ahead: int = 3
     # A rank's cells must begin at a multiple of this.
     block: int = 1
-    # No wave is ever faster. Known beforehand, so the time step needs no global collective.
+    # No wave is expected to be faster.
     top_speed: float
-    # Whether `relax` and `settle` are to be called.
-    relaxes = False
-    settles = False
+    # Whether its calls put the speed of the present waves on the clock, for the step to follow.
+    finds_waves = False
+    # Whether an entrance with a flow lets in all that the road can take, whatever its density.
+    is_pressed = False
 
     @abstractmethod
     def initial(self) -> Reals:
@@ -38,34 +46,47 @@ class Equation(ABC):
         """The fields of the traffic outside an end: a row for each of its times."""
 
     @abstractmethod
-    def take_cells(self, first: int, stop: int) -> None:
-        """Prepare for fields whose own cells are first..stop-1."""
+    def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
+        """Prepare for the fields of this rank, whose own cells are first..stop-1."""
 
     @abstractmethod
-    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
+    def rates(self, flux: Reals, source: Reals) -> list[Call]:
         """Fill in the flux through each face and, if there are several components, the source."""
 
+    def begin(self) -> list[Call]:
+        """What is done once in a step, after its first `rates`."""
+        return []
+
     @abstractmethod
-    def states(self, fields: Reals, time: float) -> Reals:
+    def states(self, time: float) -> Reals:
         """The speed, or what gives it, in the own cells. Anything will do in a vacuum."""
 
     def profiles(self, density: Reals, states: Reals) -> dict[str, Reals]:
         """Speed, and headway if there is one, from the `states` of the whole road."""
         return {"speed": states}
 
-    def add_ramps(self, own: Reals, joining: Reals, leaving: Reals, source: Reals) -> None:  # noqa: B027
+    def add_ramps(self, joining: Reals, leaving: Reals, source: Reals) -> list[Call]:
         """Add to the source what keeps the speeds as they are while ramps change the density.
 
         `joining` and `leaving` are rates of the density. The solver has already taken out of each
         component the share of its flux that turns off.
         """
+        return []
 
-    def relax(self, own: Reals, start: Reals, elapsed: float, time: float) -> None:  # noqa: B027
-        """Apply a stiff source to a stage that lies `elapsed` after the step's `start`."""
+    def relax(self, start: Reals, part: float) -> list[Call]:
+        """Apply a stiff source to a stage that lies that part of Δt after the step's `start`."""
+        return []
 
-    def settle(self, fields: Reals, joined: Reals, dt: float, time: float) -> None:  # noqa: B027
+    def settle(self, joined: Reals) -> list[Call]:
         """Adjust all but the density after a step, in which ramps added the density `joined`."""
+        return []
 
     def from_conserved(self, stored: Reals) -> Reals:
         """The fields of the whole road from those of a checkpoint that names no components."""
         return stored
+
+
+def copy_component(fields: Reals, component: int, into: Reals) -> None:
+    """To be compiled."""
+    for i in range(len(into)):
+        into[i] = fields[i, component]

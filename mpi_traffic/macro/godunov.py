@@ -1,26 +1,47 @@
-"""Godunov's flux of g(ρ, x, t), and the lesser of demand and supply where g jumps in x."""
+"""Godunov's flux of g(ρ, x, t), and the lesser of demand and supply where g jumps in x.
+
+Both loops check the bound on the slope of g against the traffic that they meet, so that the time
+step does not hang on the samples that the bound came from.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpi_traffic.arrays import Reals
+from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled import physics
+from mpi_traffic.compiled.calls import now
+from mpi_traffic.compiled.intrinsics import choose
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.macro.reconstruction import half_slope
 
-SCANNED_DENSITIES, HALVINGS = 32, 44
-# The two sides of a face have the same g if they differ by less than this part of the capacity.
+HALVINGS = 44
+# Two values of g are the same if they differ by less than this part.
 SAME_FLUX = 1e-7
+# The Courant numbers leave room for a bound that is this much too low.
+SLACK = 1.05
+# In top speeds. A g that jumps in ρ has waves of any speed, and the run must still end.
+FASTEST = 1e4
+# Faces are listed with so many more at both ends, to know whether g jumps there.
+MORE = 2
+CRITICAL, CAPACITY, JUMPS = 0, 1, 2
 
 
-class Side(NamedTuple):
-    """For each face, on one side of it: where g is taken, and the density at which it peaks."""
+class Bound(NamedTuple):
+    slope: float  # of g, by its samples
+    pace: float  # the highest that multiplies g
+    clock: NDArray
 
-    x: Reals
-    critical: Reals
-    capacity: Reals
+
+class Peaks(NamedTuple):
+    """Where g peaks on both sides of each face. They are kept for a few phases of a light."""
+
+    x: Reals  # the upstream side of all faces, then the downstream side
+    found: Reals  # [slot, CRITICAL or CAPACITY or JUMPS, side]
+    kind_in_slot: Integers
+    now: Integers  # the present phase, and its slot
 
 
 def turning_points(g: Formula, rho: Reals) -> Reals:
@@ -37,22 +58,89 @@ def turning_points(g: Formula, rho: Reals) -> Reals:
     return np.array(points).reshape(-1, 2)
 
 
-def find_peaks(side: Side, densest: float) -> None:
-    """A scan of the densities, then ever shorter moves uphill. It finds the kink of a triangle."""
-    x, critical, capacity = side
-    for face in range(len(x)):
-        critical[face] = capacity[face] = 0.0
-    stride = densest / SCANNED_DENSITIES
-    for attempt in range(SCANNED_DENSITIES + 2 * HALVINGS):
-        scanning = attempt < SCANNED_DENSITIES
-        if not scanning:
-            stride *= -1.0 if attempt % 2 else -0.5
-        for face in range(len(x)):
-            rho = (attempt + 1) * stride if scanning else critical[face] + stride
-            rho = min(max(rho, 0.0), densest)
-            g = physics.g(rho, x[face])
-            critical[face] = rho if g > capacity[face] else critical[face]
-            capacity[face] = g if g > capacity[face] else capacity[face]
+def keep_peaks_current(
+    peaks: Peaks, switches: Reals, kinds: Integers, scan: Reals, work: Reals
+) -> None:
+    """`kinds` has a number for each phase, the same where g is. It is −1 if g changes gradually."""
+    time, phase = now(), peaks.now[0]
+    while phase > 0 and time < switches[phase - 1]:
+        phase -= 1
+    while phase < len(switches) and time >= switches[phase]:
+        phase += 1
+    kind = kinds[phase]
+    peaks.now[0], peaks.now[1] = phase, kind % len(peaks.found)
+    if kind < 0 or peaks.kind_in_slot[peaks.now[1]] != kind:
+        found, peaks.kind_in_slot[peaks.now[1]] = peaks.found[peaks.now[1]], kind
+        _find_peaks(peaks.x, scan, found[CRITICAL], found[CAPACITY], work[0], work[1])
+        _find_jumps(peaks.x, scan[-1], found[CRITICAL], found[CAPACITY], found[JUMPS])
+
+
+@inline
+def _find_peaks(
+    x: Reals, scan: Reals, critical: Reals, capacity: Reals, at: Reals, most: Reals
+) -> None:
+    """A scan of the densities, then ever shorter moves uphill. It finds the kink of a triangle.
+
+    A rise that never ends, as where V has a floor, is no peak if there is another.
+    """
+    for k in range(len(x)):
+        critical[k] = capacity[k] = at[k] = most[k] = 0.0
+    for rho in scan:
+        for k in range(len(x)):
+            g = physics.g(rho, x[k], k)
+            has_peaked = g < most[k] * (1.0 - SAME_FLUX)
+            critical[k], capacity[k] = (
+                choose(has_peaked, at[k], critical[k]),
+                choose(has_peaked, most[k], capacity[k]),
+            )
+            at[k], most[k] = choose(g > most[k], rho, at[k]), choose(g > most[k], g, most[k])
+    stride = at
+    for k in range(len(x)):
+        only_rises = capacity[k] == 0.0
+        critical[k], capacity[k] = (
+            choose(only_rises, at[k], critical[k]),
+            choose(only_rises, most[k], capacity[k]),
+        )
+        stride[k] = min(critical[k], scan[-1] - scan[-2])
+    scale = -1.0
+    for attempt in range(2 * HALVINGS):
+        scale *= -1.0 if attempt % 2 else -0.5
+        for k in range(len(x)):
+            rho = min(critical[k] + scale * stride[k], scan[-1])
+            g = physics.g(rho, x[k], k)
+            critical[k], capacity[k] = (
+                choose(g > capacity[k], rho, critical[k]),
+                choose(g > capacity[k], g, capacity[k]),
+            )
+
+
+@inline
+def _find_jumps(x: Reals, densest: float, critical: Reals, capacity: Reals, jumps: Reals) -> None:
+    faces = len(x) // 2
+    for up in range(faces):
+        down, peak = up + faces, critical[up]
+        gap = abs(capacity[down] - capacity[up])
+        for rho in (0.01 * peak, 0.5 * peak, peak, 1.5 * peak, 0.5 * (peak + densest)):
+            gap += abs(physics.g(rho, x[down], down) - physics.g(rho, x[up], up))
+        jumps[up] = gap > SAME_FLUX * capacity[up]
+
+
+def level_at_jumps(peaks: Peaks, means: Reals, is_wide: bool, left: Reals, right: Reals) -> None:
+    """ρ jumps where g does, so slopes mean nothing beside it. Cell k + 1 lies after listed face k.
+
+    A wide reconstruction would see that jump from the next cell too, so that one is straight.
+    """
+    jumps = peaks.found[peaks.now[1], JUMPS][: len(peaks.x) // 2]
+    for k in range(len(jumps) if is_wide else 0):
+        if jumps[k]:
+            for cell in (k - 1, k + 2):
+                if 0 < cell < len(jumps):
+                    change = half_slope(means[cell - 1], means[cell], means[cell + 1])
+                    left[cell], right[cell] = means[cell] - change, means[cell] + change
+    for k in range(len(jumps)):
+        if jumps[k]:
+            left[k] = right[k] = means[k]
+            left[k + 1] = right[k + 1] = means[k + 1]
 
 
 @inline
@@ -62,46 +150,70 @@ def _past(turning: float, g: float, upstream: float, downstream: float, flux: fl
     return max(flux, g) if (downstream < turning) & (turning < upstream) else flux
 
 
-def uniform_flux(upstream: Reals, downstream: Reals, turning: Reals, flux: Reals) -> None:
+@inline
+def _is_steeper(slope: float, up: float, down: float, g_up: float, g_down: float) -> bool:
+    return abs(g_up - g_down) > SLACK * slope * abs(up - down) + SAME_FLUX * (g_up + g_down)
+
+
+@inline
+def _steeper(slope: float, up: float, down: float, g_up: float, g_down: float) -> float:
+    if not _is_steeper(slope, up, down, g_up, g_down):
+        return slope
+    return max(slope, min(abs(g_up - g_down) / abs(up - down), FASTEST))
+
+
+def uniform_flux(
+    upstream: Reals, downstream: Reals, turning: Reals, bound: Bound, flux: Reals
+) -> None:
+    slope, is_too_steep = bound.slope, False
     for face in range(len(flux)):
-        g_up, g_down = physics.g(upstream[face], 0.0), physics.g(downstream[face], 0.0)
-        flux[face] = min(g_up, g_down) if upstream[face] <= downstream[face] else max(g_up, g_down)
+        up, down = upstream[face], downstream[face]
+        g_up, g_down = physics.g(up, 0.0, 0), physics.g(down, 0.0, 0)
+        flux[face] = min(g_up, g_down) if up <= down else max(g_up, g_down)
+        is_too_steep |= _is_steeper(slope, up, down, g_up, g_down)
     for k in range(len(turning)):
         rho, g = turning[k, 0], turning[k, 1]
         for face in range(len(flux)):
             flux[face] = _past(rho, g, upstream[face], downstream[face], flux[face])
+    for face in range(len(flux) if is_too_steep else 0):
+        up, down = upstream[face], downstream[face]
+        slope = max(
+            slope, _steeper(bound.slope, up, down, physics.g(up, 0.0, 0), physics.g(down, 0.0, 0))
+        )
+    bound.clock[0].wave_speed = slope * bound.pace
 
 
 def varying_flux(
-    upstream: Reals, downstream: Reals, means: Reals, up: Side, down: Side, wide: bool, flux: Reals
+    upstream: Reals, downstream: Reals, peaks: Peaks, bound: Bound, flux: Reals
 ) -> None:
-    """ρ jumps where g does, so slopes mean nothing beside it, and the cells' `means` are used.
-
-    A `wide` reconstruction would see that jump from the next cell too, so that one is straight.
-    Both sides reach two faces beyond `flux` at each end, and `means` two cells.
-    """
+    found, other = peaks.found[peaks.now[1]], len(peaks.x) // 2 + MORE
+    x_up, x_down, jumps = peaks.x[MORE:], peaks.x[other:], found[JUMPS, MORE:]
+    critical_up, critical_down = found[CRITICAL, MORE:], found[CRITICAL, other:]
+    capacity_up, capacity_down = found[CAPACITY, MORE:], found[CAPACITY, other:]
+    slope, is_too_steep = bound.slope, False
     for face in range(len(flux)):
-        k = face + 2
-        x_up, x_down = up.x[k], down.x[k]
-        behind, ahead = means[face + 1], means[k]
-        two_back, one_back = _capacity_jumps(up, down, face), _capacity_jumps(up, down, face + 1)
-        one_on, two_on = _capacity_jumps(up, down, face + 3), _capacity_jumps(up, down, face + 4)
-        straight_up = behind + half_slope(means[face], behind, ahead)
-        straight_down = ahead - half_slope(behind, ahead, means[face + 3])
-        rho_up = straight_up if wide & (two_back | one_on) else upstream[face]
-        rho_down = straight_down if wide & (one_back | two_on) else downstream[face]
-        rho_up, rho_down = behind if one_back else rho_up, ahead if one_on else rho_down
-        g_up, g_down = physics.g(rho_up, x_up), physics.g(rho_down, x_down)
-        demand = physics.g(min(behind, up.critical[k]), x_up)
-        supply = physics.g(max(ahead, down.critical[k]), x_down)
+        up, down, is_jump = upstream[face], downstream[face], jumps[face] != 0.0
+        g_up, g_down = (
+            physics.g(up, x_up[face], MORE + face),
+            physics.g(down, x_down[face], other + face),
+        )
+        demand = choose(up < critical_up[face], g_up, capacity_up[face])
+        supply = choose(down > critical_down[face], g_down, capacity_down[face])
         # Unlike demand and supply, this holds for a g with several humps.
-        plain = min(g_up, g_down) if rho_up <= rho_down else max(g_up, g_down)
-        plain = _past(up.critical[k], up.capacity[k], rho_up, rho_down, plain)
-        jump = abs(physics.g(rho_up, x_down) - g_up) + abs(physics.g(rho_down, x_up) - g_down)
-        jump += abs(down.capacity[k] - up.capacity[k])
-        flux[face] = min(demand, supply) if jump > SAME_FLUX * up.capacity[k] else plain
-
-
-@inline
-def _capacity_jumps(up: Side, down: Side, face: int) -> bool:
-    return abs(down.capacity[face] - up.capacity[face]) > SAME_FLUX * up.capacity[face]
+        plain = choose(up <= down, min(g_up, g_down), max(g_up, g_down))
+        plain = choose(
+            (down < critical_up[face]) & (critical_up[face] < up),
+            max(plain, capacity_up[face]),
+            plain,
+        )
+        flux[face] = choose(is_jump, min(demand, supply), plain)
+        is_too_steep |= _is_steeper(slope, up, down, g_up, g_down) & (not is_jump)
+    for face in range(len(flux) if is_too_steep else 0):
+        up, down = upstream[face], downstream[face]
+        g_up, g_down = (
+            physics.g(up, x_up[face], MORE + face),
+            physics.g(down, x_down[face], other + face),
+        )
+        if not jumps[face]:
+            slope = max(slope, _steeper(bound.slope, up, down, g_up, g_down))
+    bound.clock[0].wave_speed = slope * bound.pace

@@ -11,9 +11,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled.calls import Call
 from mpi_traffic.compiled.jit import inline, jit
 from mpi_traffic.macro import fourier
-from mpi_traffic.macro.loop import Loop
 
 # Up to these reaches, in cells, the plain sum is the fastest.
 SHORT_OF_RUNNING_SUMS, SHORT_OF_FOURIER = 16, 100
@@ -30,7 +30,7 @@ class Averager(ABC):
         self.reach = weights.shape[1]
 
     @abstractmethod
-    def __call__(self, values: Reals, behind: int, averages: Reals) -> None:
+    def calls(self, values: Reals, behind: int, averages: Reals) -> list[Call]:
         """From [quantity, node, cell] to [quantity, face]. `behind` cells precede face 0."""
 
 
@@ -43,12 +43,8 @@ def averager(weights: Reals, cells: int) -> Averager:
 
 
 class PlainSums(Averager):
-    def __init__(self, weights: Reals) -> None:
-        super().__init__(weights)
-        self._sum = Loop(_plain_sums)
-
-    def __call__(self, values: Reals, behind: int, averages: Reals) -> None:
-        self._sum(values, behind, self.weights, averages)
+    def calls(self, values: Reals, behind: int, averages: Reals) -> list[Call]:
+        return [Call(_plain_sums, values, behind, self.weights, averages)]
 
 
 def _plain_sums(values: Reals, behind: int, weights: Reals, averages: Reals) -> None:
@@ -81,7 +77,6 @@ class RunningSums(Averager):
         self.block = self.reach - 1
         self._onwards, self._back = _differences(weights[:, :-1]), _differences(weights[:, -2::-1])
         self._terms = np.zeros((2, 3, self.block))
-        self._sum = Loop(_running_sums)
 
     @staticmethod
     def can_take(weights: Reals) -> bool:
@@ -90,8 +85,9 @@ class RunningSums(Averager):
         fitted = _differences(whole).T @ [k**0, k, k * (k - 1) / 2]
         return bool(np.abs(fitted - whole).max() < 1e-14 * len(k) * whole.max())
 
-    def __call__(self, values: Reals, behind: int, averages: Reals) -> None:
-        self._sum(values, behind, self.weights, self._onwards, self._back, self._terms, averages)
+    def calls(self, values: Reals, behind: int, averages: Reals) -> list[Call]:
+        tables = self.weights, self._onwards, self._back, self._terms
+        return [Call(_running_sums, values, behind, *tables, averages)]
 
 
 def _differences(weights: Reals) -> Reals:
@@ -178,11 +174,13 @@ class FourierSums(Averager):
         spectra = np.fft.fft(weights, length).conj() / length
         self._spectra = np.array([fourier.scrambled(spectrum, plan) for spectrum in spectra])
         self._work = fourier.workspace(3, length)
-        self._sum, self._seams = Loop(_fourier_sums), Loop(_seams)
 
-    def __call__(self, values: Reals, behind: int, averages: Reals) -> None:
-        self._sum(values, behind, self.reach, self._spectra, self._plan, self._work, averages)
-        self._seams(values, behind, self.weights, self.block, averages)
+    def calls(self, values: Reals, behind: int, averages: Reals) -> list[Call]:
+        tables = self.reach, self._spectra, self._plan, self._work
+        return [
+            Call(_fourier_sums, values, behind, *tables, averages),
+            Call(_seams, values, behind, self.weights, self.block, averages),
+        ]
 
 
 def _cheapest_length(reach: int, cells: int) -> int:

@@ -3,55 +3,62 @@
 With constant cells this is the scheme of Friedrich, Kolb and Göttlich (2018).
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.binding import Physics
+from mpi_traffic.compiled.calls import Call, Program
+from mpi_traffic.compiled.intrinsics import bits_of, float_from
+from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
-from mpi_traffic.macro import cells
+from mpi_traffic.macro import cells, godunov
 from mpi_traffic.macro.equation import VACUUM, Equation
-from mpi_traffic.macro.godunov import Side, find_peaks, turning_points, uniform_flux, varying_flux
-from mpi_traffic.macro.look_ahead import averager
-from mpi_traffic.macro.loop import Loop
+from mpi_traffic.macro.godunov import MORE
+from mpi_traffic.macro.look_ahead import PlainSums, averager
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.macro import ScalarProblem
+from mpi_traffic.problem.road import distinct
 
 # A formula is sampled on fewer densities if it must be sampled in x or t too.
 DENSITIES, FEW_DENSITIES = 2**14 + 1, 2**9 + 1
+SCANNED_DENSITIES = 32
+PHASES_KEPT = 16
+NUDGE = 1e-4
 BEHIND = Equation.behind
 
 
 class ScalarEquation(Equation):
+    finds_waves = is_pressed = True
+    _flux: Callable[..., None]
+    _shape_of_g: godunov.Peaks | Reals
+
     def __init__(self, problem: ScalarProblem) -> None:
         self._problem, self._scheme = problem, SCHEMES[problem.scheme]
-        road, grid, g, kernel = problem.road, problem.grid, problem.g, problem.look_ahead
-        self._varies = g.uses("x", "t")
-        self._average, heaviest = None, 1.0
+        road, grid, kernel = problem.road, problem.grid, problem.look_ahead
+        self._average, self._heaviest = None, 1.0
         if kernel:
             weights = kernel.weights(grid.dx, nodes=self._scheme.nodes)
-            self._average, heaviest = averager(weights, grid.cells), weights.sum(axis=0).max()
+            self._average, self._heaviest = (
+                averager(weights, grid.cells),
+                float(weights.sum(axis=0).max()),
+            )
             self.ahead, self.block = self._average.reach + 2, self._average.block
         # Only the local law, left to itself, is sure to stay below its start.
         stays_below = road.keeps_its_mass and not (kernel or problem.driver.V.uses("x", "t"))
         self._densest = float(road.initial.density.max()) if stays_below else road.densest
-        most_g, steepest_g = bounds(g, problem, self._densest)
+        most_g, self._steepest_g = bounds(problem.g, problem, self._densest)
         self._top_pace, steepest_pace = bounds(problem.speed, problem, self._densest)
-        self.top_speed = steepest_g * self._top_pace + heaviest * steepest_pace * most_g
-        self._turning = np.empty((0, 2))
-        if not self._varies:
-            self._turning = turning_points(g, np.linspace(0, self._densest, DENSITIES))
-        self._physics = Physics(g=g, V=problem.speed, **problem.functions)
-        self._reconstruct = Loop(self._scheme.reconstruct)
-        self._flow = Loop(varying_flux if self._varies else uniform_flux, self._physics)
-        self._find_peaks = Loop(find_peaks, self._physics)
-        self._watch = Loop(_watch, self._physics)
-        self._apply_pace = Loop(_apply_pace, self._physics)
+        self._most_pull = self._heaviest * steepest_pace * most_g
+        self.top_speed = self._steepest_g * self._top_pace + self._most_pull
         # Without a look-ahead, a constant speed need not be worked out.
         self._has_pace = bool(kernel) or problem.speed.tree != 1.0
-        self._gradual = not is_stepwise(g, "t")
 
     def initial(self) -> Reals:
         return cells.averages(self._problem, lambda slices: [slices.density]).clip(0)
@@ -59,71 +66,123 @@ class ScalarEquation(Equation):
     def beyond_end(self, traffic: Traffic) -> Reals:
         return np.column_stack([traffic.density])
 
-    def take_cells(self, first: int, stop: int) -> None:
+    def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
         problem, faces = self._problem, stop - first + 1
+        self._means, self._clock = fields.reshape(-1), clock
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
-        self._nodes = nodes = np.zeros(x.shape)
-        self._beside_faces = nodes[-1, BEHIND - 1 :], nodes[0, BEHIND:]
-        watched, averages = np.zeros((2, *x.shape)), np.array([np.ones(faces), np.zeros(faces)])
-        self._watching = nodes.ravel(), x.ravel(), *watched.reshape(2, -1)
-        self._pacing = x[0, BEHIND:], self._top_pace, *averages
-        self._watched, self._averages = (both[: problem.averages] for both in (watched, averages))
-        self._pace = averages[0]
-        # With two more faces at both ends, to know whether g jumps there.
-        self._sides = [
-            Side(at[: faces + 4], *np.zeros((2, faces + 4)))
-            for at in (x[-1, BEHIND - 3 :], x[0, BEHIND - 2 :])
-        ]
-        self._phase: float | None = None
-
-    def rates(self, fields: Reals, time: float, flux: Reals, source: Reals) -> None:
-        self._physics.set_time(time)
-        means, flow = fields.ravel(), flux.ravel()
-        self._reconstruct(means, self._nodes)
-        if self._varies:
-            self._keep_peaks_current(time)
-            wide = self._scheme.order > 2
-            self._flow(*self._beside_faces, means[BEHIND - 2 :], *self._sides, wide, flow)
+        self._centres = x[:, BEHIND : -self.ahead].mean(axis=0)
+        self._nodes = np.zeros(x.shape)
+        sides = np.append(
+            x[-1, BEHIND - MORE - 1 :][: faces + 2 * MORE],
+            x[0, BEHIND - MORE :][: faces + 2 * MORE],
+        )
+        self._physics = Physics(g=problem.g.at_places(sides), V=problem.speed, **problem.functions)
+        self._shaping = [Call(self._scheme.reconstruct, self._means, self._nodes)]
+        self._averages = np.array([np.ones(faces), np.zeros(faces)])
+        self._pacing = self._pace_from_nodes() if self._has_pace else []
+        self._pace, no_flow = np.ones(faces), np.zeros(faces)
+        self._finding_pace = Program(
+            [*self._shaping, *self._pacing, self._apply_pace(no_flow)] if self._has_pace else []
+        )
+        self._beside_faces = self._nodes[-1, BEHIND - 1 :], self._nodes[0, BEHIND:]
+        if self._scheme.order == 1 and not self._has_pace:
+            self._shaping, self._beside_faces = (
+                [],
+                (self._means[BEHIND - 1 :], self._means[BEHIND:]),
+            )
+        if problem.g.uses("x", "t"):
+            self._flux, self._shape_of_g = godunov.varying_flux, self._find_peaks(sides)
         else:
-            self._flow(*self._beside_faces, self._turning, flow)
-        if self._has_pace:
-            self._watch(*self._watching)
-            if self._average:
-                self._average(self._watched, BEHIND, self._averages)
-            else:
-                self._averages[:] = self._watched[:, 0, BEHIND : BEHIND + len(flow)]
-            self._apply_pace(*self._pacing, flow)
+            turning = godunov.turning_points(
+                problem.g, problem.road.densities(DENSITIES, self._densest)
+            )
+            self._flux, self._shape_of_g = godunov.uniform_flux, turning
 
-    def _keep_peaks_current(self, time: float) -> None:
-        phase = 0.0
-        if self._gradual:
-            phase = time
-        elif len(self._problem.road.switches):
-            phase = float(self._problem.road.switches.searchsorted(time, "right"))
-        if phase != self._phase:
-            self._phase = phase
-            for side in self._sides:
-                self._find_peaks(side, self._densest)
+    def _find_peaks(self, sides: Reals) -> godunov.Peaks:
+        """Adds to the calls that shape the cells."""
+        g, road = self._problem.g, self._problem.road
+        edges = np.concatenate(
+            [[0], road.switches, [road.switches.max(initial=0) + 1e-9 * road.length]]
+        )
+        kinds = np.unique(g.kinds("t", 0.5 * (edges[:-1] + edges[1:])), return_inverse=True)[1]
+        kinds = kinds if is_stepwise(g, "t") else np.full_like(kinds, -1)
+        slots = int(np.clip(kinds.max() + 1, 1, PHASES_KEPT))
+        found = np.zeros((slots, 3, len(sides)))
+        peaks = godunov.Peaks(sides, found, np.full(slots, -1), np.zeros(2, np.int64))
+        even = np.linspace(0, self._densest, SCANNED_DENSITIES + 1)[1:]
+        thinner = even[0] / 2.0 ** np.arange(
+            np.clip(np.log2(8 * even[0] / road.typical), 0, 40) // 1, 0, -1
+        )
+        arguments = peaks, road.switches, kinds, np.append(thinner, even), np.zeros((2, len(sides)))
+        finding = Call(godunov.keep_peaks_current, *arguments, physics=self._physics)
+        if g.uses("t"):
+            self._shaping.append(finding)
+        else:
+            Program([finding]).run()
+        if self._scheme.order > 1 and (g.uses("t") or found[:, godunov.JUMPS].any()):
+            cells = (
+                row[BEHIND - MORE - 1 :] for row in (self._means, self._nodes[0], self._nodes[-1])
+            )
+            means, left, right = cells
+            self._shaping.append(
+                Call(godunov.level_at_jumps, peaks, means, self._scheme.order > 2, left, right)
+            )
+        return peaks
 
-    def states(self, fields: Reals, time: float) -> Reals:
-        flux = np.empty((len(self._pace), 1))
-        self.rates(fields, time, flux, flux)
-        self._phase = None  # This time may be that of a switch, and belong to neither side.
-        rho = np.maximum(fields[BEHIND : -self.ahead, 0], VACUUM)
-        x = self._x[:, BEHIND : -self.ahead].mean(axis=0)
-        return self._problem.g.at(rho, x, time) / rho * 0.5 * (self._pace[:-1] + self._pace[1:])
+    def _pace_from_nodes(self) -> list[Call]:
+        self._watched, count = np.zeros((2, *self._x.shape)), self._problem.averages
+        flat = self._nodes.reshape(-1), self._x.reshape(-1), *self._watched.reshape(2, -1)
+        average = self._average or PlainSums(np.eye(len(self._x), 1))
+        averaging = average.calls(self._watched[:count], BEHIND, self._averages[:count])
+        return [Call(_watch, *flat, physics=self._physics), *averaging]
+
+    def _apply_pace(self, flow: Reals) -> Call:
+        arguments = self._x[0, BEHIND:], self._top_pace, *self._averages, self._pace, flow
+        return Call(_apply_pace, *arguments, physics=self._physics)
+
+    def rates(self, flux: Reals, source: Reals) -> list[Call]:
+        flow, bound = flux.reshape(-1), godunov.Bound(self._steepest_g, self._top_pace, self._clock)
+        flowing = Call(
+            self._flux, *self._beside_faces, self._shape_of_g, bound, flow, physics=self._physics
+        )
+        return [
+            *self._shaping,
+            flowing,
+            *self._pacing,
+            *([self._apply_pace(flow)] if self._has_pace else []),
+        ]
+
+    def begin(self) -> list[Call]:
+        if not self._most_pull:
+            return []
+        ahead = (rows[0, BEHIND:] for rows in (self._nodes, self._x, *self._watched))
+        behind = self._means[BEHIND - 1 :], self._x[-1, BEHIND - 1 :]
+        seen = Seen._make((*ahead, *self._averages, self._pace, *behind))
+        limits = self._heaviest, self._densest, self._most_pull
+        return [Call(_add_pull, seen, *limits, self._clock, physics=self._physics)]
+
+    def states(self, time: float) -> Reals:
+        self._finding_pace.run(time)
+        rho = np.maximum(self._means[BEHIND : -self.ahead], VACUUM)
+        return (
+            self._problem.g.at(rho, self._centres, time)
+            / rho
+            * 0.5
+            * (self._pace[:-1] + self._pace[1:])
+        )
 
 
 def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[float, float]:
-    """The highest value and the steepest slope in ρ, over all places and times."""
-    x, times = problem.road.samples_for(formula)
-    if problem.road.is_open and formula.uses("x"):
-        x = np.append(x, np.linspace(x.max(), cells.continued(problem).end, 9))[:, None]
-    rho = np.linspace(0, densest, FEW_DENSITIES if formula.uses("x", "t") else DENSITIES)
+    """The highest value and the steepest slope in ρ, over samples of all places and times."""
+    road = problem.road
+    x, times = road.sample_places, road.samples_for(formula)[1]
+    if road.is_open:
+        x = np.append(x, np.linspace(road.end, cells.continued(problem).end, 9))
+    rho = road.densities(FEW_DENSITIES if formula.uses("x", "t") else DENSITIES, densest)
+    x, gaps = distinct(formula, "x", x)[:, None], np.diff(rho)
     sampled = (np.nan_to_num(formula.at(rho, x, time)) for time in times)
-    found = [(values.max(), np.abs(np.diff(values)).max()) for values in sampled]
-    highest, rise = np.max(found, axis=0)
-    return float(highest), float(rise / rho[1])
+    highest, slope = np.max([(v.max(), (np.abs(np.diff(v)) / gaps).max()) for v in sampled], axis=0)
+    return float(highest), float(slope)
 
 
 def _watch(rho: Reals, x: Reals, first: Reals, second: Reals) -> None:
@@ -131,11 +190,54 @@ def _watch(rho: Reals, x: Reals, first: Reals, second: Reals) -> None:
         first[i], second[i] = physics.watched(rho[i], x[i])
 
 
-def _apply_pace(x: Reals, top: float, first: Reals, second: Reals, flow: Reals) -> None:
-    """Leaves the pace in `first`."""
+def _apply_pace(
+    x: Reals, top: float, first: Reals, second: Reals, paces: Reals, flow: Reals
+) -> None:
     for face in range(len(flow)):
         pace = physics.pace(first[face], second[face], x[face])
         # A quotient of two averages that are all round-off could be anything.
-        pace = 0.0 if pace < 0.0 else (2.0 * top if pace > 2.0 * top else pace)
-        first[face] = pace
+        paces[face] = pace = 0.0 if pace < 0.0 else (2.0 * top if pace > 2.0 * top else pace)
         flow[face] *= pace
+
+
+class Seen(NamedTuple):
+    """For each face."""
+
+    rho: Reals  # these four are just ahead of it
+    x: Reals
+    first: Reals
+    second: Reals
+    first_average: Reals
+    second_average: Reals
+    pace: Reals
+    rho_behind: Reals
+    x_behind: Reals
+
+
+def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDArray) -> None:
+    """Add to the wave speed how fast the flow through a face falls as the cell ahead fills.
+
+    That is asked of the law itself, for a little more traffic and for a jam. The first keeps
+    small waves stable, and the second keeps the density below that of the jam.
+    """
+    strongest = 0
+    for face in range(len(seen.pace)):
+        rho, behind = seen.rho[face], seen.rho_behind[face]
+        little, much = NUDGE * max(rho, behind) + VACUUM, max(densest - rho, NUDGE * densest)
+        by_little, by_much = (
+            _slowing(seen, face, weight, little),
+            _slowing(seen, face, weight, much),
+        )
+        g = physics.g(behind, seen.x_behind[face], MORE + face)
+        pull = abs(g) * max(by_little * much, by_much * little) / (little * much)
+        strongest = max(strongest, bits_of(pull))  # As integers they vectorise.
+    pull = float_from(strongest)
+    clock[0].wave_speed += pull if pull < most else most
+
+
+@inline
+def _slowing(seen: Seen, face: int, weight: float, more: float) -> float:
+    first, second = physics.watched(seen.rho[face] + more, seen.x[face])
+    first = seen.first_average[face] + weight * (first - seen.first[face])
+    second = seen.second_average[face] + weight * (second - seen.second[face])
+    return abs(physics.pace(first, second, seen.x[face]) - seen.pace[face])

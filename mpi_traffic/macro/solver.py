@@ -1,21 +1,29 @@
-"""Finite volumes on the ranks that help. The others only keep the time."""
+"""Finite volumes on the ranks that help. The others only learn the time."""
 
 import math
 
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.compiled import numbers
+from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.inlets import Inlets
+from mpi_traffic.logbook import Log, Pages, tick_of
 from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.loop import Course, take_steps
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.stretch import Stretch
-from mpi_traffic.macro.timetable import Timetable
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.problem.macro import MacroProblem
-from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally, next_step
+from mpi_traffic.stepping import Outside, Saved, Slab, State, Stopwatch, Tally
 
 # With fewer cells than this, a rank's messages would cost more than it saves.
 CELLS_PER_RANK = 4096
+# No halo may reach past the first rank to the entrance, whose queue only that rank knows.
+WIDEST_HALO = 5
+
+_take_steps = Compiled(take_steps, same_types=True)
 
 
 def time_step(problem: MacroProblem, equation: Equation) -> float:
@@ -25,7 +33,7 @@ def time_step(problem: MacroProblem, equation: Equation) -> float:
 def share_out(cells: int, block: int, ranks: int) -> Integers:
     """The bounds of a `Ring`: whole blocks, for as many of the first ranks as help."""
     blocks = math.ceil(cells / block)
-    helping = max(1, min(ranks, blocks, cells // CELLS_PER_RANK))
+    helping = max(1, min(ranks, blocks, cells // max(CELLS_PER_RANK, WIDEST_HALO)))
     bounds = np.minimum(even_bounds(blocks, helping) * block, cells)
     return np.pad(bounds, (0, ranks - helping), "edge")
 
@@ -39,50 +47,97 @@ class MacroSolver:
         stopwatch: Stopwatch,
         saved: Saved | None = None,
     ) -> None:
-        self._road, self._stopwatch = problem.road, stopwatch
-        self._equation = equation
-        self._dt = time_step(problem, equation)
-        self._timetable = Timetable(self._road, equation, self._dt, SCHEMES[problem.scheme].parts)
-        bounds = share_out(problem.grid.cells, equation.block, team.size)
-        self._ring = ring = Ring(team, bounds, cut_open=self._road.is_open)
-        self._helps = ring.stop > ring.first
-        self._stretch = Stretch(problem, equation, ring, equation.initial()[ring.first : ring.stop])
+        road, grid, scheme = problem.road, problem.grid, SCHEMES[problem.scheme]
+        self._road, self._stopwatch, self._equation = road, stopwatch, equation
+        bounds = share_out(grid.cells, equation.block, team.size)
+        self._ring = ring = Ring(team, bounds, cut_open=road.is_open)
+        self._helping, self._inlets = int((np.diff(bounds) > 0).sum()), Inlets(road, grid, saved)
+        own = equation.initial()[ring.first : ring.stop]
+        self._stretch = stretch = Stretch(problem, equation, ring, self._inlets, own)
         self.time = 0.0
         if saved:
             self._restore(saved)
+        self._pages = Pages.blank(len(own), grid.cells, tick_of(road), self.time)
+        self._course = None
+        if len(own):
+            self._course = Course(
+                stretch.clock,
+                stretch.program.listing,
+                np.array(scheme.parts),
+                scheme.courant * grid.dx,
+                np.append(road.stops, np.inf),
+                stretch.halo.messages,
+                self._helping if equation.finds_waves else 1,
+                self._pages,
+                stretch.passed,
+                stretch.stayed,
+            )
 
     def step(self, until: float, most: int = 1) -> int:
-        if self._helps:
-            step = self._timetable.next(self.time, until)
-            self._stretch.step(step)
-            self.time = step.end
-        else:
-            _, self.time = next_step(self.time, self._road.next_stop(self.time, until), self._dt)
+        taken, team = 0, self._ring.team
+        self._pages.mark["count"] = 0
+        if course := self._course:
+            horizon, course.clock["time"] = self._look_ahead(), self.time
+            next_stop = int(course.stops.searchsorted(self.time))
+            with numbers.LOCK:
+                taken = _take_steps(course, next_stop, float(until), horizon, most)
+            self.time = course.clock["time"].item()
+        if self._helping < team.size:
+            news = team.max(np.array([self.time, taken, self._pages.mark["count"].item()]))
+            self.time, taken, self._pages.mark["count"] = float(news[0]), int(news[1]), news[2]
         self._stopwatch.lap("macroscopic")
-        return 1
+        return taken
+
+    def _look_ahead(self) -> float:
+        """Prepares the ends, and returns the time up to which steps may begin."""
+        if not (timetable := self._stretch.timetable):
+            return math.inf
+        timetable.prepare(self.time)
+        return float(timetable.horizon)
+
+    def log(self) -> Log:
+        """The notes of the last call of `step`."""
+        times, passed, stayed = self._pages.tear_out()
+        ring = self._ring
+        if ring.team.size == 1:
+            return Log(times, passed, stayed)
+        came, went, stayed = (
+            ring.whole(own.T).T for own in (passed[:, :-1], passed[:, 1:], stayed)
+        )
+        times = ring.team.max(times * 1.0 if self._course else np.zeros(len(times)))
+        return Log(times, np.column_stack([came, went[:, -1]]), np.ascontiguousarray(stayed))
 
     def profiles(self) -> dict[str, Reals]:
         density = states = self._stretch.own[:, 0]
-        if self._helps:
-            [now] = self._timetable.moments(np.array([self.time]))
-            states = self._equation.states(self._stretch.fields(now), self.time)
+        if self._course:
+            self._look_ahead()
+            states = self._stretch.states(self.time)
         density, states = self._ring.whole(np.column_stack([density, states])).T
         fields = self._equation.profiles(density, states)
         blanked = {name: np.where(density > VACUUM, row, np.nan) for name, row in fields.items()}
         return {"density": density, **blanked}
 
     def tally(self) -> Tally:
-        return Tally(*self._ring.whole(self._stretch.counts.T).T)
+        return Tally(*self._ring.whole(self._own_tally()).T)
+
+    def outside(self) -> Outside:
+        return self._inlets.outside(self._ring)
+
+    def _own_tally(self) -> Reals:
+        passed, ramps = self._stretch.passed, self._stretch.ramps
+        return np.column_stack([passed[:-1], passed[1:], *ramps.tally, self._stretch.stayed])
 
     def state(self) -> State:
         own = self._stretch.own
         arrays = {"fields": self._slab(own)}
         if self._road.is_tallied:
-            arrays["tally"] = self._slab(self._stretch.counts.T.copy())
-        return State({"time": self.time, "components": own.shape[1]}, arrays)
+            arrays["tally"] = self._slab(self._own_tally())
+        counters = {"time": self.time, "components": own.shape[1]}
+        return State(counters | self._inlets.counters(self._ring), arrays)
 
     def _restore(self, saved: Saved) -> None:
-        self.time, own, ring = saved.counters["time"], self._stretch.own, self._ring
+        self.time, stretch, ring = saved.counters["time"], self._stretch, self._ring
+        own = stretch.own
         if "components" in saved.counters:
             saved.read("fields", self._slab(own))
         else:
@@ -90,9 +145,13 @@ class MacroSolver:
             saved.read("fields", self._slab(stored))
             own[:] = self._equation.from_conserved(ring.whole(stored))[ring.first : ring.stop]
         if self._road.is_tallied:
-            counts = self._stretch.counts.T.copy()
-            saved.read("tally", self._slab(counts))
-            self._stretch.counts[:] = counts.T
+            saved.read("tally", self._slab(counts := self._own_tally()))
+            tally = Tally(*counts.T)
+            stretch.passed[1:], stretch.passed[:-1] = tally.went, tally.came
+            stretch.ramps.tally[:], stretch.stayed[:] = (
+                (tally.joined, tally.turned_off),
+                tally.stayed,
+            )
 
     def _slab(self, rows: Reals) -> Slab:
         return Slab(rows, self._ring.first, self._ring.cells)

@@ -4,132 +4,146 @@ Every stage is the step's start plus a weighted sum of fluxes. So one number per
 has crossed it, which is both what the tally counts and what is limited to keep ρ ≥ 0.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.compiled.jit import jit
-from mpi_traffic.macro.equation import Equation
-from mpi_traffic.macro.loop import Loop
-from mpi_traffic.macro.ramps import Ramps
+from mpi_traffic.compiled.calls import Call, Program
+from mpi_traffic.compiled.jit import inline
+from mpi_traffic.inlets import Inlets
+from mpi_traffic.macro import ramps
+from mpi_traffic.macro.equation import CLOCK, Equation
 from mpi_traffic.macro.schemes import SCHEMES
-from mpi_traffic.macro.timetable import Moment, Step
+from mpi_traffic.macro.timetable import Timetable
 from mpi_traffic.parallel.halo import Halo
 from mpi_traffic.parallel.ring import Ring
 from mpi_traffic.problem.macro import MacroProblem
-from mpi_traffic.stepping import Tally
 
 
 class Flat(NamedTuple):
-    """Views in which each cell's components lie in a row. `start` begins a cell before `own`."""
+    """Views in which each cell's components lie in a row. The first three begin a cell early."""
 
+    senders: Reals  # each face's upstream cell
+    start: Reals  # the same at the start of the step
+    moved: Reals
     own: Reals
-    start: Reals
-    crossed: Reals
     fluxes: Reals  # [stage, ...]
     sources: Reals
-    presence: Reals  # the densities of the stages, summed with the step's own weights
+    passed: Reals  # the mass through each face since t = 0, if the road is tallied
+    stayed: Reals
+    dx: float
+    has_reservoir: bool  # before its first cell
 
 
 class Stretch:
-    def __init__(self, problem: MacroProblem, equation: Equation, ring: Ring, own: Reals) -> None:
-        """Takes a copy of `own`. A stretch without cells must not be stepped."""
-        road, tableau = problem.road, SCHEMES[problem.scheme].tableau
-        self._equation, self._dx, self._tallied = equation, problem.grid.dx, road.is_tallied
-        self._halo = Halo(ring, own, equation.behind, equation.ahead)
-        self.own = self._halo.own
-        self.counts = np.zeros((len(Tally._fields), len(own)))
-        if not len(own):
+    def __init__(
+        self, problem: MacroProblem, equation: Equation, ring: Ring, inlets: Inlets, own: Reals
+    ) -> None:
+        """Takes a copy of `own`. A stretch without cells has no `program`."""
+        road, dx, cells = problem.road, problem.grid.dx, len(own)
+        self._road, self._equation, self._ring, self._inlets = road, equation, ring, inlets
+        self._scheme = SCHEMES[problem.scheme]
+        self.halo = halo = Halo(ring, own, equation.behind, equation.ahead)
+        self.own, self.clock, stages = halo.own, np.zeros(1, CLOCK), len(self._scheme.tableau)
+        self.clock["wave_speed"] = equation.top_speed
+        self.passed, self.stayed = np.zeros(cells + 1), np.zeros(cells)
+        self.ramps = ramps.Ramps.of(problem, inlets, ring.first, ring.stop, stages)
+        self.timetable = Timetable(road, equation, dx, own.shape[1]) if road.is_open else None
+        if not cells:
             return
-        equation.take_cells(ring.first, ring.stop)
-        self._at_start = ring.cut_open and ring.first == 0
-        self._at_end = ring.cut_open and ring.stop == ring.cells
-        self._weights = [np.array(row) for row in tableau]
-        self._parts = SCHEMES[problem.scheme].parts
-        # Each face's upstream cell, now and at the start of the step.
-        self._senders = self._halo.rows[equation.behind - 1 : -equation.ahead]
-        self._start, self._crossed = np.zeros((2, *self._senders.shape))
-        self._fluxes = np.zeros((len(tableau), *self._senders.shape))
-        self._sources = np.zeros((len(tableau), *own.shape))
-        self._rates = list(zip(self._fluxes, self._sources, strict=True))
-        self._ramps, self._joined = None, np.zeros(len(own))
-        if road.on_ramps or road.off_ramps:
-            self._ramps = Ramps(road, problem.grid, slice(ring.first, ring.stop), len(tableau))
-            self._joined = self._ramps.joined
-        self._presence = np.zeros(len(own) * road.is_tallied)
-        self._advance = Loop(_advance_density if own.shape[1] == 1 else _advance_system)
-        fluxes, sources = (
-            rates.reshape(len(tableau), -1) for rates in (self._fluxes, self._sources)
+        equation.take_cells(ring.first, ring.stop, halo.rows, self.clock)
+        senders = halo.rows[equation.behind - 1 : -equation.ahead]
+        self._start, moved = np.zeros((2, *senders.shape))
+        self._fluxes, self._sources = (np.zeros((stages, *a.shape)) for a in (senders, own))
+        rows = (array.reshape(-1) for array in (senders, self._start, moved, self.own))
+        staged = (rates.reshape(stages, -1) for rates in (self._fluxes, self._sources))
+        tallied = (row if road.is_tallied else row[:0] for row in (self.passed, self.stayed))
+        self._flat = Flat._make((*rows, *staged, *tallied, dx, road.is_open and ring.first == 0))
+        is_near_an_end = len(halo.before_start) or len(halo.past_end)
+        surround = (
+            [self.timetable.surround(halo, inlets.entrance)]
+            if self.timetable and is_near_an_end
+            else []
         )
-        start, crossed = self._start.ravel(), self._crossed.ravel()
-        self._flat = Flat(self.own.ravel(), start, crossed, fluxes, sources, self._presence)
-        self._count = Loop(_count)
+        offers = inlets.offers(ring.first, ring.stop, self.own[:, 0])
+        lists = []
+        for stage, rates in enumerate(zip(self._fluxes, self._sources, strict=True)):
+            once = [] if stage else equation.begin()
+            lists += [
+                [*surround, *equation.rates(*rates), *once, *offers],
+                [*self._applying(stage)],
+            ]
+        settling = equation.settle(self.ramps.joined)
+        self.program = Program(*lists, settling and [*surround, *settling], surround)
 
-    def step(self, step: Step) -> None:
-        equation, ramps, dt, last = self._equation, self._ramps, step.dt, self._weights[-1]
-        for stage, weights in enumerate(self._weights):
-            self._find_rates(stage, step.moments[stage], dt)
-            self._advance(self._flat, weights, dt, self._dx, last[stage])
-            if ramps:
-                ramps.apply(weights, dt, self.own)
-            if equation.relaxes:
-                elapsed = dt * self._parts[stage + 1]
-                middle = 0.5 * (step.moments[0].time + step.moments[stage + 1].time)
-                equation.relax(self.own, self._start[1:], elapsed, middle)
-        if self._tallied:
-            turned_off = ramps.turned_off if ramps else self._joined
-            arguments = (self._crossed, self._joined, turned_off, self._presence)
-            self._count(*arguments, dt, self._dx, self.counts)
-        if equation.settles:
-            equation.settle(self.fields(step.moments[-1]), self._joined, dt, step.moments[-1].time)
+    def _applying(self, stage: int) -> Iterator[Call]:
+        """From the rates of a stage to the fields of the next."""
+        road, tableau, timetable, clock = (
+            self._road,
+            self._scheme.tableau,
+            self.timetable,
+            self.clock,
+        )
+        flux, source, weights = self._fluxes[stage], self._sources[stage], np.array(tableau[stage])
+        weight, is_last = tableau[-1][stage], stage == len(tableau) - 1
+        if timetable and road.upstream and road.upstream.flow and self._ring.first == 0:
+            yield timetable.limit_inflow(self._inlets.entrance, clock, weight, is_last, flux)
+        if timetable and road.downstream and road.downstream.flow and self._ring.outside_ahead(1):
+            yield timetable.limit_outflow(flux)
+        if has_ramps := len(self.ramps.cells):
+            yield Call(ramps.find_rates, self.ramps, stage, weight, clock, self.own, flux, source)
+            yield from self._equation.add_ramps(
+                self.ramps.joining[stage], self.ramps.leaving[stage], source
+            )
+        advance = _advance_density if self.own.shape[1] == 1 else _advance_system
+        yield Call(advance, self._flat, weights, weight, is_last, clock)
+        if has_ramps:
+            yield Call(ramps.apply, self.ramps, weights, is_last, clock, self.own)
+        yield from self._equation.relax(self._start[1:], self._scheme.parts[stage + 1])
 
-    def fields(self, moment: Moment) -> Reals:
-        """With the halo brought up to date."""
-        halo = self._halo
-        halo.fetch()
-        if moment.upstream is not None:
-            halo.before_start[:], halo.past_end[:] = moment.upstream, moment.downstream
-        return halo.rows
-
-    def _find_rates(self, stage: int, moment: Moment, dt: float) -> None:
-        fields, (flux, source) = self.fields(moment), self._rates[stage]
-        if stage == 0:
-            self._start[:] = self._senders
-            if self._at_start:
-                self._start[0, 0] = np.inf  # A reservoir never runs dry.
-        self._equation.rates(fields, moment.time, flux, source)
-        if self._at_start and flux[0, 0] > moment.most_in:
-            flux[0] *= moment.most_in / flux[0, 0]
-        if self._at_end and flux[-1, 0] > moment.most_out:
-            flux[-1] *= moment.most_out / flux[-1, 0]
-        if ramps := self._ramps:
-            ramps.rates(stage, self.own, moment.time, dt, flux, source)
-            self._equation.add_ramps(self.own, ramps.joining[stage], ramps.leaving[stage], source)
+    def states(self, time: float) -> Reals:
+        self.halo.fetch()
+        self.program.run(time, 2 * len(self._scheme.tableau) + 1)
+        return self._equation.states(time)
 
 
-def _advance_density(flat: Flat, weights: Reals, dt: float, dx: float, last_weight: float) -> None:
+def _advance_density(
+    flat: Flat, weights: Reals, last_weight: float, is_last: bool, clock: NDArray
+) -> None:
     """From one stage to the next. Nobody drives backwards, and no cell gives more than it had.
 
     The true flow obeys both, as no vehicle passes a whole cell in a step. So this costs no order.
     """
-    own, start, moved, fluxes, _, presence = flat
-    for i in range(len(presence)):
-        presence[i] += last_weight * own[i]
-    _add_stages(fluxes, weights, dt / dx, moved, False)
+    _, start, moved, own, fluxes, _, passed, stayed, dx, _ = flat
+    dt, stage = clock[0].dt, len(weights) - 1
+    _begin_stage(flat, stage)
+    for i in range(len(stayed)):
+        stayed[i] += last_weight * dt * dx * own[i]
+    _add_stages(fluxes, weights, stage, dt / dx, moved, False)
+    weight, flux = dt / dx * weights[stage], fluxes[stage]
     for i in range(len(moved)):
-        moved[i] = 0.0 if moved[i] < 0.0 else (start[i] if moved[i] > start[i] else moved[i])
+        wanted = weight * flux[i] + (moved[i] if stage else 0.0)
+        moved[i] = 0.0 if wanted < 0.0 else (start[i] if wanted > start[i] else wanted)
+    before, moved_on = start[1:], moved[1:]
     for i in range(len(own)):
-        own[i] = start[i + 1] - (moved[i + 1] - moved[i])
+        own[i] = before[i] - (moved_on[i] - moved[i])
+    for i in range(len(passed) if is_last else 0):
+        passed[i] += dx * moved[i]
 
 
-def _advance_system(flat: Flat, weights: Reals, dt: float, dx: float, last_weight: float) -> None:
+def _advance_system(
+    flat: Flat, weights: Reals, last_weight: float, is_last: bool, clock: NDArray
+) -> None:
     """The same, and what the vehicles carry is limited with them."""
-    own, start, moved, fluxes, sources, presence = flat
-    width = len(start) - len(own)
-    for i in range(len(presence)):
-        presence[i] += last_weight * own[i * width]
-    _add_stages(fluxes, weights, dt / dx, moved, False)
+    _, start, moved, own, fluxes, sources, passed, stayed, dx, _ = flat
+    dt, width = clock[0].dt, len(start) - len(own)
+    _begin_stage(flat, len(weights) - 1)
+    for i in range(len(stayed)):
+        stayed[i] += last_weight * dt * dx * own[np.uint64(i * width)]
+    _add_stages(fluxes, weights, len(weights), dt / dx, moved, False)
     for i in range(0, len(moved), width):
         wanted = moved[i]
         if wanted < 0.0 or wanted > start[i]:
@@ -139,34 +153,28 @@ def _advance_system(flat: Flat, weights: Reals, dt: float, dx: float, last_weigh
     before, moved_on = start[width:], moved[width:]
     for i in range(len(own)):
         own[i] = before[i] - (moved_on[i] - moved[i])
-    _add_stages(sources, weights, dt, own, True)
+    _add_stages(sources, weights, len(weights), dt, own, True)
+    for i in range(len(passed) if is_last else 0):
+        passed[i] += dx * moved[np.uint64(i * width)]
 
 
-@jit
-def _add_stages(rates: Reals, weights: Reals, scale: float, total: Reals, keeps: bool) -> None:
-    """Onto `total` if it `keeps` its value, or else in its place."""
-    for stage in range(len(weights)):
+@inline
+def _begin_stage(flat: Flat, stage: int) -> None:
+    if stage == 0:
+        for i in range(len(flat.start)):
+            flat.start[i] = flat.senders[i]
+        if flat.has_reservoir:
+            flat.start[0] = np.inf  # It never runs dry.
+
+
+@inline
+def _add_stages(
+    rates: Reals, weights: Reals, stages: int, scale: float, total: Reals, keeps: bool
+) -> None:
+    """The first `stages`, onto `total` if it `keeps` its value, or else in its place."""
+    for stage in range(stages):
         weight, rate = scale * weights[stage], rates[stage]
-        if weight != 0.0:
+        if weight != 0.0 or not keeps:
             for i in range(len(total)):
                 total[i] = weight * rate[i] + (total[i] if keeps else 0.0)
             keeps = True
-
-
-def _count(
-    crossed: Reals,
-    joined: Reals,
-    turned_off: Reals,
-    presence: Reals,
-    dt: float,
-    dx: float,
-    counts: Reals,
-) -> None:
-    """Add a step to the rows of a `Tally`."""
-    for i in range(len(presence)):
-        counts[0, i] += dx * crossed[i, 0]
-        counts[1, i] += dx * crossed[i + 1, 0]
-        counts[2, i] += dx * joined[i]
-        counts[3, i] += dx * turned_off[i]
-        counts[4, i] += dx * dt * presence[i]
-        presence[i] = 0.0

@@ -1,68 +1,126 @@
-"""The coming steps, and the traffic beyond the ends at each of their stages.
+"""The traffic beyond the ends of an open road, worked out for many steps at once.
 
-Working out many steps at once keeps formulas and measured series out of the cost of a stage.
+Compiled code only interpolates it, between times that are a cell's crossing apart at most, or
+between which it is straight. So no formula of an end is ever compiled.
 """
 
-from collections import deque
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mpi_traffic.arrays import Reals
+from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.compiled.calls import Call, now
+from mpi_traffic.inlets import admit, book
 from mpi_traffic.macro.equation import Equation
+from mpi_traffic.parallel.halo import Halo
 from mpi_traffic.problem.road import Road
-from mpi_traffic.stepping import next_step, time_within
 
-STEPS_AT_ONCE = 256
-
-
-class Moment(NamedTuple):
-    """A time and, on an open road, the fields beyond both ends and the most that may cross them."""
-
-    time: float
-    upstream: Reals | None = None
-    downstream: Reals | None = None
-    most_in: float = np.inf
-    most_out: float = np.inf
+SPANS = 4096
+UNLIMITED = 1e200
+# A row begins with the two flows. Then come the fields before the start, the same while vehicles
+# wait there, and the fields past the end.
+DEMAND, MOST_OUT, FIELDS = 0, 1, 2
 
 
-class Step(NamedTuple):
-    dt: float
-    end: float
-    moments: list[Moment]  # one for each part of the step
+class Spans(NamedTuple):
+    edges: Reals
+    rows: Reals  # [span, its beginning or end, number]
+    current: Integers  # the span that was last read, and the last of all
+    found: Reals  # the row at that time
 
 
 class Timetable:
-    def __init__(self, road: Road, equation: Equation, longest: float, parts: list[float]) -> None:
-        self._road, self._equation, self._longest = road, equation, longest
-        self._parts = np.array([time_within(0.0, 1.0, part) for part in parts])
-        self._steps: deque[Step] = deque()
-        self._until = np.nan
+    """It is good for the steps that begin before `horizon`."""
 
-    def next(self, now: float, until: float) -> Step:
-        if not self._steps or until != self._until:
-            self._steps, self._until = deque(self._plan(now, until)), until
-        return self._steps.popleft()
+    def __init__(self, road: Road, equation: Equation, dx: float, width: int) -> None:
+        assert road.upstream and road.downstream
+        upstream = replace(road.upstream, state=None) if equation.is_pressed else road.upstream
+        self._ends, self._equation = (upstream, road.downstream), equation
+        # Other equations have fields that are not straight in the traffic.
+        bends = [e.bends if equation.is_pressed or e.is_steady else None for e in self._ends]
+        self._spacing = dx if any(times is None for times in bends) else 0.0
+        given = np.concatenate([[0], road.switches, *(b for b in bends if b is not None)])
+        # A jump may lie past the road's horizon, but a table alone is known to its next place.
+        later = given[given >= road.horizon] if not len(road.switches) else given[:0]
+        last = later.min() if len(later) else road.horizon
+        self._given = np.append(np.unique(given[(given >= 0) & (given < last)]), last)
+        rows = np.empty((SPANS, 2, FIELDS + 3 * width))
+        self._spans = Spans(np.empty(SPANS + 1), rows, np.zeros(2, np.int64), rows[0, 0].copy())
+        self.horizon = -math.inf
 
-    def _plan(self, now: float, until: float) -> list[Step]:
-        stop = self._road.next_stop(now, until)
-        spans: list[tuple[float, float, float]] = []
-        while not spans or (now < stop and len(spans) < STEPS_AT_ONCE):
-            dt, end = next_step(now, stop, self._longest)
-            spans.append((now, dt, end))
-            now = end
-        starts, dts, _ = np.array(spans).T
-        moments = self.moments((starts[:, None] + dts[:, None] * self._parts).ravel())
-        count = len(self._parts)
-        return [
-            Step(dt, end, moments[k * count : (k + 1) * count])
-            for k, (_, dt, end) in enumerate(spans)
-        ]
+    def prepare(self, time: float) -> None:
+        if time < self.horizon:
+            return
+        edges = self._given[self._given.searchsorted(time, "right") - 1 :][: SPANS + 1]
+        if self._spacing:
+            even = (math.floor(time / self._spacing) + np.arange(-1, SPANS + 1)) * self._spacing
+            edges = np.union1d(edges, even)
+            edges = edges[edges.searchsorted(time, "right") - 1 :][: SPANS + 1]
+        self.horizon = edges[len(edges) * 3 // 4] if len(edges) > SPANS else math.inf
+        self._spans.edges[: len(edges)], self._spans.current[:] = edges, (0, len(edges) - 2)
+        times = edges[:-1, None] + np.diff(edges)[:, None] * [1e-6, 1 - 1e-6]
+        self._spans.rows[: len(times)] = self._rows(times.ravel()).reshape(len(times), 2, -1)
 
-    def moments(self, times: Reals) -> list[Moment]:
-        columns: list = [times.tolist()]
-        if self._road.upstream and self._road.downstream:
-            ends = self._road.upstream.over(times), self._road.downstream.over(times)
-            columns += [self._equation.beyond_end(traffic) for traffic in ends]
-            columns += [np.asarray(traffic.most_flow).tolist() for traffic in ends]
-        return list(map(Moment, *columns))
+    def _rows(self, times: Reals) -> Reals:
+        (upstream, downstream), fields = self._ends, self._equation.beyond_end
+        before = upstream.over(times, self._equation.is_pressed)
+        waiting, past = (
+            upstream.over(times, True) if upstream.queues else before,
+            downstream.over(times),
+        )
+        flows = (np.minimum(traffic.most_flow, UNLIMITED) for traffic in (before, past))
+        return np.column_stack([*flows, fields(before), fields(waiting), fields(past)])
+
+    def surround(self, halo: Halo, entrance: NDArray) -> Call:
+        """Fills the cells of a halo that lie outside the road."""
+        return Call(_surround, self._spans, entrance, halo.before_start, halo.past_end)
+
+    def limit_inflow(
+        self, entrance: NDArray, clock: NDArray, weight: float, is_last: bool, flux: Reals
+    ) -> Call:
+        return Call(_limit_inflow, self._spans.found, entrance, clock, weight, is_last, flux[0])
+
+    def limit_outflow(self, flux: Reals) -> Call:
+        return Call(_limit_outflow, self._spans.found, flux[-1])
+
+
+def _surround(spans: Spans, entrance: NDArray, before_start: Reals, past_end: Reals) -> None:
+    edges, rows, current, found = spans
+    time, k = now(), current[0]
+    while k > 0 and time < edges[k]:
+        k -= 1
+    while time >= edges[k + 1] and k < current[1]:
+        k += 1
+    current[0], first, last = k, rows[k, 0], rows[k, 1]
+    part = min((time - edges[k]) / (edges[k + 1] - edges[k]), 1.0)
+    for i in range(len(found)):
+        found[i] = first[i] + part * (last[i] - first[i])
+    width = past_end.shape[1]
+    before = FIELDS + width * (entrance[0].waiting > 0.0)
+    for i in range(width):
+        for cell in range(len(before_start)):
+            before_start[cell, i] = found[before + i]
+        for cell in range(len(past_end)):
+            past_end[cell, i] = found[FIELDS + 2 * width + i]
+
+
+def _limit_inflow(
+    found: Reals, entrance: NDArray, clock: NDArray, weight: float, is_last: bool, flux: Reals
+) -> None:
+    inlet, room, dt = entrance[0], flux[0], clock[0].dt
+    inlet.demand = found[DEMAND]
+    flux[0] = admit(inlet, room, dt, weight)
+    for i in range(1, len(flux)):
+        flux[i] *= flux[0] / room if room > 0.0 else 0.0
+    if is_last:
+        book(inlet, dt)
+
+
+def _limit_outflow(found: Reals, flux: Reals) -> None:
+    if flux[0] > found[MOST_OUT]:
+        share = found[MOST_OUT] / flux[0]
+        for i in range(len(flux)):
+            flux[i] *= share

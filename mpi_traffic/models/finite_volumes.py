@@ -86,7 +86,11 @@ class FiniteVolumes(MacroModel):
             equation = self.equation()
             dt = time_step(self.problem, equation) * case.scales.time
             steps = self.steps(dt, "macro.dx", self.table.dx)
-            line += f", Δt = {min(dt, case.time.end):.4g}{case.unit('time')}, {steps:,} steps"
+            sign, most = (
+                ("≥", "up to ") if equation.finds_waves and self.law.looks_ahead else ("=", "")
+            )
+            line += f", Δt {sign} {min(dt, case.time.end):.4g}{case.unit('time')}, "
+            line += f"{most}{steps:,} steps"
             if equation.top_speed > FAST_WAVES:
                 speed = equation.top_speed * case.scales.speed
                 line += f" (waves reach speed {speed:.0f}: is V steep, or c large?)"

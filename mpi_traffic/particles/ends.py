@@ -1,9 +1,10 @@
 """The ends of an open road: who enters at its start, and who is seen beyond its end.
 
-Both are made afresh for each sweep from their own random streams, so they have no state.
+Both are made afresh for each sweep from their own random streams.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,32 +13,46 @@ from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.jit import inline
+from mpi_traffic.inlets import Inlets, admit_whole, book
 from mpi_traffic.particles.crossing import TRAVELLER
-from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
+from mpi_traffic.particles.fleet import Fleet, Vehicles
 from mpi_traffic.particles.purpose import Purpose
-from mpi_traffic.problem.ends import End, Traffic
+from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.entrance import Approach
 from mpi_traffic.problem.particles import ParticleProblem
 
 # The mean speed of a cell is taken from this many of its vehicles, which are in random order.
 POLLED = 256
+# The flow of the vehicles before the start is taken from this many of their states.
+STATES_TRIED = 16
+ROUND_OFF = 1e-9
+
+
+class Entering(NamedTuple):
+    """The vehicles just before the start."""
+
+    demand: float  # a flow; infinite if all who reach the start want to enter
+    density: float
+    mean: float  # these three are of their states
+    spread: float
+    top: float
 
 
 class Entrance:
     """On the rank with the first cell: `look` before a step, then `arrivals` for each sweep."""
 
-    def __init__(self, problem: ParticleProblem, end: End) -> None:
-        self._problem, self._driver = problem, problem.driver
+    def __init__(self, problem: ParticleProblem, end: End, inlets: Inlets) -> None:
+        self._problem, self._driver, self._inlet = problem, problem.driver, inlets.entrance
         self._approach = Approach(end, problem.driver, problem.meetings, problem.grid)
         self._density_of_one = problem.vehicle_mass / problem.grid.dx
         parts = Physics(**problem.driver.functions)
-        self._enter, self._mean_speed = Compiled(_enter, parts), Compiled(_mean_speed, parts)
+        self._enter, self._mean_speed = Compiled(_enter, parts, True), Compiled(_mean_speed, parts)
         self._travellers = np.empty(0, TRAVELLER)
-        self._entering = Traffic(0.0, 0.0, 0.0, 0.0)
 
     def look(self, fleet: Fleet, time: float) -> None:
         """Work out what enters, from the road ahead. The fleet's halo must be up to date."""
-        approach, given = self._approach, self._approach.end.at(time)
+        approach, is_waiting = self._approach, bool(self._inlet["waiting"][0] > 0)
+        given = approach.traffic(time, is_waiting)
         own_speed = speed = float(self._driver.speed(np.array(given.state)))
         densities = np.diff(fleet.edges[: len(approach.weights) + 1]) * self._density_of_one
         if self._problem.meetings.rule.meets_density:
@@ -45,29 +60,20 @@ class Entrance:
         elif self._problem.kinetic:
             ahead = self._mean_speed(fleet.vehicles, approach.weights, own_speed)
             speed = approach.followers_speed(given, densities, own_speed, ahead)
-        flow = given.density * speed
-        self._entering = given._replace(
-            density=given.density * (given.most_flow / flow if flow > given.most_flow else 1),
-            state=given.state
-            if speed == own_speed
-            else float(self._driver.state_with(np.array(speed))),
-            spread=given.spread * (speed / own_speed if speed < own_speed else 1),
+        state = given.state if speed == own_speed else self._driver.state_with(np.array(speed))
+        spread = given.spread * (speed / own_speed if speed < own_speed else 1)
+        density = approach.density(given, time)
+        self._entering = Entering(
+            given.most_flow, density, float(state), spread, self._driver.top_state
         )
 
-    def arrivals(self, sweep: int, stride: float) -> NDArray:
-        density, state, spread, _ = self._entering
-        per_offset = density / self._density_of_one / CELL
-        if (most := math.ceil(per_offset * stride) + 1) > len(self._travellers):
+    def arrivals(self, sweep: int, stride: float, duration: float) -> NDArray:
+        problem = self._problem
+        per_flow = duration / problem.vehicle_mass
+        if (most := math.ceil(self._entering.density * per_flow) + 1) > len(self._travellers):
             self._travellers = np.empty(2 * most, TRAVELLER)
-        arguments = (
-            per_offset,
-            stride,
-            state,
-            spread,
-            self._problem.driver.top_state,
-            self._travellers,
-        )
-        return self._travellers[: self._enter(self._problem.seed, sweep, *arguments)]
+        arguments = (self._entering, self._inlet, duration, per_flow, stride, self._travellers)
+        return self._travellers[: self._enter(problem.seed, sweep, *arguments)]
 
 
 class Exit:
@@ -106,22 +112,37 @@ def _state(word: np.uint64, mean: float, spread: float, top: float) -> float:
 def _enter(
     seed: int,
     sweep: int,
-    per_offset: float,
+    before: Entering,
+    entrance: NDArray,
+    dt: float,
+    per_flow: float,
     stride: float,
-    mean: float,
-    spread: float,
-    top: float,
     travellers: NDArray,
 ) -> int:
-    """Of evenly spaced vehicles before the start, those enter that are fast enough to reach it."""
-    key = random.stream(seed, sweep, 0, Purpose.ENTER.value)
-    shift, entering = random.uniform(key), 0
-    for k in range(math.ceil(per_offset * stride - shift)):
-        state = _state(random.bits(key, k + 1), mean, spread, top)
-        offset = physics.speed(state) * stride - (k + shift) / per_offset
-        if offset > 0.0:
-            travellers[entering]["offset"], travellers[entering]["state"] = np.uint32(offset), state
-            entering += 1
+    """They enter at even times, and the faster a state is, the more often it comes."""
+    key, inlet = random.stream(seed, sweep, 0, Purpose.ENTER.value), entrance[0]
+    mean_speed = fastest = 0.0
+    for k in range(STATES_TRIED):
+        state = before.mean + before.spread * ((2 * k + 1) / STATES_TRIED - 1)
+        speed = physics.speed(min(max(state, 0.0), before.top))
+        mean_speed, fastest = mean_speed + speed / STATES_TRIED, max(fastest, speed)
+    fastest = max(fastest, physics.speed(min(before.mean + before.spread, before.top)))
+    room, shift = before.density * mean_speed, random.uniform(key)
+    inlet.demand = before.demand if before.demand < np.inf else room
+    entering, draws = admit_whole(inlet, room * per_flow * (1 + ROUND_OFF), per_flow, shift), 0
+    book(inlet, dt)
+    for k in range(entering):
+        while True:
+            draws += 1
+            word = random.bits(key, draws)
+            state = _state(word, before.mean, before.spread, before.top)
+            if random.uniform(word) * fastest <= physics.speed(state):
+                break
+        along = (k + random.uniform(random.bits(key, 0))) / entering
+        travellers[k]["offset"], travellers[k]["state"] = (
+            np.uint32(along * physics.speed(state) * stride),
+            state,
+        )
     return entering
 
 

@@ -3,13 +3,17 @@
 The sweep then only lengthens the list of a cell's arrivals, and thins that of its leavers.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled import random
 from mpi_traffic.compiled.binding import Compiled
+from mpi_traffic.compiled.calls import Program
 from mpi_traffic.compiled.jit import inline
+from mpi_traffic.inlets import Inlets, admit_whole, book
 from mpi_traffic.particles.crossing import TRAVELLER
 from mpi_traffic.particles.fleet import CELL, Fleet, Vehicles
 from mpi_traffic.particles.purpose import Purpose
@@ -24,16 +28,12 @@ RAMPS = np.dtype(
         ("luck", np.float64),  # in [0, 1): rounds the number of those who turn off
     ]
 )
-# Where an on-ramp meets a cell. Ramps may overlap, so a cell may have several.
-INLET = np.dtype(
+# Beside each inlet of the on-ramps.
+MOUTH = np.dtype(
     [
-        ("cell", np.int64),
-        ("ramp", np.int64),
-        ("part", np.float64),  # of the ramp's flow
         ("low", np.float64),  # the ramp's stretch of the cell, in offsets
         ("high", np.float64),
         ("lone_state", np.float64),  # of a newcomer to an empty cell
-        ("expected", np.float64),  # newcomers in this sweep
     ]
 )
 
@@ -41,54 +41,82 @@ INLET = np.dtype(
 class Ramps:
     """`cells` and `newcomers` are what `prepare` has made for the coming sweep."""
 
-    def __init__(self, problem: ParticleProblem) -> None:
-        self._problem, road, grid = problem, problem.road, problem.grid
+    def __init__(self, problem: ParticleProblem, inlets: Inlets) -> None:
+        self._problem, self._inlets, grid = problem, inlets, problem.grid
         self.cells = np.zeros(grid.cells, RAMPS)
-        self.cells["leaving_share"] = -np.expm1(-road.depths(grid))
+        self.cells["leaving_share"] = -np.expm1(-problem.road.depths(grid))
         self.newcomers = np.empty(0, TRAVELLER)
-        self._outlets = np.flatnonzero(self.cells["leaving_share"])
-        inlets = [_inlets(problem, k) for k in range(len(road.on_ramps))]
-        self._inlets = np.sort(
-            np.concatenate([np.empty(0, INLET), *inlets]), order=["cell", "ramp"]
+        self._admit, self._draw = (
+            Compiled(_admit, same_types=True),
+            Compiled(_draw, same_types=True),
         )
-        self._draw = Compiled(_draw)
+
+    def take_cells(self, first: int, stop: int) -> None:
+        grid, on_ramps = self._problem.grid, self._problem.road.on_ramps
+        self._rows = rows = self._inlets.of_ramps(first, stop)
+        self._outlets = first + np.flatnonzero(self.cells["leaving_share"][first:stop])
+        self._density, self._mouths = np.zeros(stop - first), np.zeros(len(rows), MOUTH)
+        self._offers = Program(self._inlets.offers(first, stop, self._density))
+        ramps, left = [on_ramps[source - 1] for source in rows["source"]], grid.edges[rows["cell"]]
+        for name, places in (("low", [r.start for r in ramps]), ("high", [r.end for r in ramps])):
+            self._mouths[name] = np.clip((places - left) / grid.dx * CELL, 0, CELL - 1)
+        self._mouths["lone_state"] = [ramp.lone_state or 0.0 for ramp in ramps]
+        self._by_law = np.flatnonzero([ramp.lone_state is None for ramp in ramps])
 
     def prepare(self, fleet: Fleet, sweep: int, time: float, duration: float) -> int:
         """Returns how many will join this rank's cells."""
-        own = (fleet.first_cell, fleet.first_cell + fleet.cells)
-        inlets = self._inlets[slice(*self._inlets["cell"].searchsorted(own))]
-        outlets = self._outlets[slice(*self._outlets.searchsorted(own))]
-        if len(inlets):
-            self._expect(inlets, fleet, time, duration)
-            if (most := int(inlets["expected"].sum()) + len(inlets)) > len(self.newcomers):
-                self.newcomers = np.empty(2 * most, TRAVELLER)
-        seed, made = self._problem.seed, (self.cells, self.newcomers)
-        return self._draw(fleet.vehicles, fleet.first_cell, seed, sweep, inlets, outlets, *made)
+        problem, rows, joining = self._problem, self._rows, 0
+        if len(rows):
+            density_of_one = problem.vehicle_mass / problem.grid.dx
+            np.multiply(fleet.counts, density_of_one, out=self._density)
+            self._offers.run(time)
+            if len(self._by_law) and not fleet.counts[rows["cell"] - fleet.first_cell].all():
+                places = problem.grid.centres[rows["cell"][self._by_law]]
+                self._mouths["lone_state"][self._by_law] = np.nan_to_num(
+                    problem.driver.V.at(0.0, places, time)
+                )
+            sizes = density_of_one, duration / problem.vehicle_mass
+            joining = self._admit(problem.seed, sweep, rows, fleet.first_cell, fleet.counts, *sizes)
+            if joining > len(self.newcomers):
+                self.newcomers = np.empty(2 * joining, TRAVELLER)
+        places = rows, self._mouths, self._outlets
+        self._draw(
+            fleet.vehicles,
+            fleet.first_cell,
+            problem.seed,
+            sweep,
+            duration,
+            *places,
+            self.cells,
+            self.newcomers,
+        )
+        return joining
 
-    def _expect(self, inlets: NDArray, fleet: Fleet, time: float, duration: float) -> None:
-        problem, grid = self._problem, self._problem.grid
-        counts = fleet.counts[inlets["cell"] - fleet.first_cell]
-        density = counts * (problem.vehicle_mass / grid.dx)
-        for k, ramp in enumerate(problem.road.on_ramps):
-            mine = inlets["ramp"] == k
-            flow = ramp.flow.at(density[mine], time)
-            mass = np.where(np.isfinite(flow), flow, 0.0) * inlets["part"][mine] * duration
-            inlets["expected"][mine] = mass / problem.vehicle_mass
-            if ramp.lone_state is None and not counts.all():
-                places = grid.centres[inlets["cell"][mine]]
-                inlets["lone_state"][mine] = np.nan_to_num(problem.driver.V.at(0.0, places, time))
+
+@inline
+def _key(seed: int, sweep: int, inlet: Any) -> np.uint64:
+    return random.bits(random.stream(seed, sweep, inlet.cell, Purpose.JOIN.value), inlet.source - 1)
 
 
-def _inlets(problem: ParticleProblem, number: int) -> NDArray:
-    ramp, grid = problem.road.on_ramps[number], problem.grid
-    parts = ramp.parts(grid)
-    cells = np.flatnonzero(parts)
-    inlets = np.zeros(len(cells), INLET)
-    inlets["cell"], inlets["ramp"], inlets["part"] = cells, number, parts[cells]
-    inlets["lone_state"] = ramp.lone_state or 0.0
-    for name, place in (("low", ramp.start), ("high", ramp.end)):
-        inlets[name] = np.clip((place - grid.edges[cells]) / grid.dx * CELL, 0, CELL - 1)
-    return inlets
+def _admit(
+    seed: int,
+    sweep: int,
+    inlets: NDArray,
+    first_cell: int,
+    counts: Integers,
+    density_of_one: float,
+    per_flow: float,
+) -> int:
+    total = in_cell = 0
+    for k in range(len(inlets)):
+        inlet = inlets[k]
+        in_cell = (
+            in_cell if k and inlet.cell == inlets[k - 1].cell else counts[inlet.cell - first_cell]
+        )
+        room = np.floor(inlet.jam / density_of_one + 1e-9) - in_cell
+        joining = admit_whole(inlet, room, per_flow, random.uniform(_key(seed, sweep, inlet)))
+        total, in_cell = total + joining, in_cell + joining
+    return total
 
 
 def _draw(
@@ -96,36 +124,41 @@ def _draw(
     first_cell: int,
     seed: int,
     sweep: int,
+    dt: float,
     inlets: NDArray,
+    mouths: NDArray,
     outlets: Integers,
     cells: NDArray,
     newcomers: NDArray,
-) -> int:
+) -> None:
     for cell in outlets:
         cells[cell]["luck"] = random.uniform(
             random.stream(seed, sweep, cell, Purpose.TURN_OFF.value)
         )
     total = 0
     for k in range(len(inlets)):
-        inlet, cell = inlets[k], inlets[k]["cell"]
-        if k == 0 or cell != inlets[k - 1]["cell"]:
+        inlet, cell, joining = inlets[k], inlets[k].cell, int(inlets[k].taken)
+        if k == 0 or cell != inlets[k - 1].cell:
             cells[cell]["first_newcomer"] = total
-        key = random.bits(random.stream(seed, sweep, cell, Purpose.JOIN.value), inlet["ramp"])
-        joining = int(inlet["expected"] + random.uniform(key))
         first, stop = vehicles.edges[cell - first_cell], vehicles.edges[cell - first_cell + 1]
-        _make_newcomers(key, inlet, vehicles.state[first:stop], newcomers[total : total + joining])
+        _make_newcomers(
+            _key(seed, sweep, inlet),
+            mouths[k],
+            vehicles.state[first:stop],
+            newcomers[total : total + joining],
+        )
         total += joining
         cells[cell]["newcomers"] = total - cells[cell]["first_newcomer"]
-    return total
+        book(inlet, dt)
 
 
 @inline
-def _make_newcomers(key: np.uint64, inlet: NDArray, states: Reals, newcomers: NDArray) -> None:
+def _make_newcomers(key: np.uint64, mouth: NDArray, states: Reals, newcomers: NDArray) -> None:
     for k in range(len(newcomers)):
         along = random.uniform(random.bits(key, 2 * k + 1))
         model = random.below(random.bits(key, 2 * k + 2), len(states))
-        newcomers[k]["offset"] = np.uint32(inlet["low"] + along * (inlet["high"] - inlet["low"]))
-        newcomers[k]["state"] = states[model] if len(states) else inlet["lone_state"]
+        newcomers[k]["offset"] = np.uint32(mouth["low"] + along * (mouth["high"] - mouth["low"]))
+        newcomers[k]["state"] = states[model] if len(states) else mouth["lone_state"]
 
 
 @inline

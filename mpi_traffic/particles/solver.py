@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.inlets import Inlets
 from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.moments import Moments
@@ -13,7 +14,7 @@ from mpi_traffic.particles.sampling import Sampling
 from mpi_traffic.particles.sweeper import Sweeper
 from mpi_traffic.particles.transfer import Transfer
 from mpi_traffic.problem.particles import ParticleProblem
-from mpi_traffic.stepping import Saved, Slab, State, Stopwatch, Tally
+from mpi_traffic.stepping import Outside, Saved, Slab, State, Stopwatch, Tally
 
 # Looking at the balance is a global collective, so it never happens at every step.
 FEWEST_STEPS_BETWEEN_BALANCES = 2
@@ -42,7 +43,8 @@ class ParticleSolver:
             placement = Placement(problem)
             self._share_out(placement.counts)
             placement.fill(self.fleet)
-        self.sweeper = Sweeper(problem, self.sampling, self.transfer, stopwatch)
+        self._inlets = Inlets(problem.road, problem.grid, saved)
+        self.sweeper = Sweeper(problem, self.sampling, self.transfer, self._inlets, stopwatch)
         self._next_balance = self.steps
 
     def _share_out(self, counts: Integers) -> None:
@@ -67,12 +69,16 @@ class ParticleSolver:
         dt = self.sampling.time_step(counts.max() or 1)
         steps = int(self.transfer.rebalance(counts) * self._dx / dt)
         if self.transfer.ring is not ring:
+            self._inlets.share(ring)
             self.sweeper.follow_bounds()
         self._next_balance = self.steps + max(steps, FEWEST_STEPS_BETWEEN_BALANCES)
         self._stopwatch.lap("balance")
 
     def tally(self) -> Tally:
         return Tally(*self.transfer.ring.whole(self.transfer.ledger).T * self.problem.vehicle_mass)
+
+    def outside(self) -> Outside:
+        return self._inlets.outside(self.transfer.ring, self.problem.vehicle_mass)
 
     def profiles(self) -> dict[str, Reals]:
         return self._moments.of(self.fleet, self._team)
@@ -87,7 +93,7 @@ class ParticleSolver:
         counters = {"time": self.time, "steps": self.steps, "sweeps": self._sweeps}
         weights = {"vehicle_mass": self.problem.vehicle_mass, "count": self.problem.count}
         return State(
-            counters | weights,
+            counters | weights | self._inlets.counters(ring),
             {"counts": Slab(self.fleet.counts, ring.first, ring.cells), **self._slabs(counts)},
         )
 

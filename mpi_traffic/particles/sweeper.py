@@ -8,6 +8,7 @@ from mpi_traffic.compiled import numbers
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.formulas import is_costly
 from mpi_traffic.compiled.linking import NO_LINK, Linked
+from mpi_traffic.inlets import Inlets
 from mpi_traffic.particles import loop
 from mpi_traffic.particles.crossing import TRAVELLER, Crossing
 from mpi_traffic.particles.ends import Entrance, Exit
@@ -27,14 +28,19 @@ VEHICLES_PHASE = "interact and move"
 
 class Sweeper:
     def __init__(
-        self, problem: ParticleProblem, sampling: Sampling, transfer: Transfer, stopwatch: Stopwatch
+        self,
+        problem: ParticleProblem,
+        sampling: Sampling,
+        transfer: Transfer,
+        inlets: Inlets,
+        stopwatch: Stopwatch,
     ) -> None:
         self._problem, self._sampling = problem, sampling
         self._transfer, self._fleet, self._stopwatch = transfer, transfer.fleet, stopwatch
         road = problem.road
-        self._road_entrance = Entrance(problem, road.upstream) if road.upstream else None
+        self._road_entrance = Entrance(problem, road.upstream, inlets) if road.upstream else None
         self._exit = Exit(problem, road.downstream) if road.downstream else None
-        self._ramps, self._has_ramps = Ramps(problem), bool(road.on_ramps or road.off_ramps)
+        self._ramps, self._has_ramps = Ramps(problem, inlets), bool(road.on_ramps or road.off_ramps)
         self._progress = np.zeros(1, PROGRESS)
         self._at, self._spent = self._progress[0], self._progress["spent"][0]
         self._drawn, self._packed = Partners.empty(), Accepted.empty()
@@ -97,7 +103,7 @@ class Sweeper:
         if entrance:
             if at["chance"]:
                 entrance.look(fleet, middle)
-            arrivals = entrance.arrivals(number, float(at["stride"]))
+            arrivals = entrance.arrivals(number, float(at["stride"]), float(at["duration"]))
             at["arriving"] = len(arrivals)
             if len(arrivals) > len(self._inbox):
                 self._allocate()
@@ -134,6 +140,7 @@ class Sweeper:
         )
         self._halo = Halo.of(ring, fleet, not problem.meetings.rule.meets_density)
         self._wire = ring.team.wire(2 * len(self._halo.pieces))
+        self._ramps.take_cells(first, first + fleet.cells)
         self._entrance = None if first else self._road_entrance
         self._outside = ring.outside_ahead(fleet.halo_cells)
         self._at["fullest"] = fleet.largest

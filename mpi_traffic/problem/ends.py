@@ -2,96 +2,113 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.formulas.formula import Formula
-
-CURVE_SAMPLES = 4097
-
-
-class OfTime(Protocol):
-    """A formula in t, or a measured series."""
-
-    def at(self, time: ArrayLike, /) -> Reals: ...
+from mpi_traffic.formulas.jumps import corners, degree
 
 
 class Traffic(NamedTuple):
     density: float
     state: float  # the mean speed or headway
     spread: float
-    most_flow: float  # no more than this may cross the end
+    most_flow: float  # the demand at an entrance, and the most that may leave at an exit
 
 
 @dataclass(frozen=True, eq=False)
 class End:
-    """Has a density or a flow."""
+    """Has a density or a flow. These formulas are in t."""
 
-    density: OfTime | None
-    flow: OfTime | None
-    state: OfTime | None  # None for the speed that V gives
-    spread: OfTime
+    density: Formula | None
+    flow: Formula | None
+    state: Formula | None  # None for the speed that V gives
+    spread: Formula
     V: Formula  # at this end, in rho and t
     upstream: bool
-    densest: float
-    # If the traffic changes only at these times, it is worked out once between each two.
-    changes: Reals | None = None
-    _phases: dict[int, Traffic] = field(default_factory=dict, repr=False)
+    switches: Reals  # the times at which a formula jumps
+    densities: Reals  # rising, at which V is searched for the one that carries a flow
+    queues: bool = False  # demand that cannot enter waits
+    _phases: dict[tuple[int, bool], Traffic] = field(default_factory=dict, repr=False, init=False)
 
-    def at(self, time: float) -> Traffic:
-        if self.changes is None:
-            return self._traffic(time)
-        phase = int(self.changes.searchsorted(time, "right"))
-        if phase not in self._phases:
-            self._phases[phase] = self._traffic(time)
+    def _degree(self) -> int:
+        formulas = (self.density, self.flow, self.state, self.spread)
+        return max(2 * degree(self.V.tree, "t"), *(degree(f.tree, "t") for f in formulas if f))
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Does the traffic change at the `switches` alone?"""
+        return self._degree() == 0
+
+    @cached_property
+    def bends(self) -> Reals | None:
+        """Further times between which its `most_flow` and pressing density are straight, if any."""
+        if self._degree() > (1 if self.density or self.upstream else 0):
+            return None
+        return np.unique([t for f in (self.density, self.flow) if f for t in corners(f.tree, "t")])
+
+    def at(self, time: float, pressing: bool = False) -> Traffic:
+        phase = int(self.switches.searchsorted(time, "right")), pressing
+        if not self.is_steady or phase not in self._phases:
+            self._phases[phase] = Traffic(
+                *np.array(self.over(np.array([time]), pressing))[:, 0].tolist()
+            )
         return self._phases[phase]
 
-    def over(self, times: Reals) -> Traffic:
-        """The same as `at`, with an array for each number."""
-        if self.changes is not None:
-            phases = self.changes.searchsorted(times, "right")
-            _, firsts, which = np.unique(phases, return_index=True, return_inverse=True)
-            return Traffic(*np.array([self.at(time) for time in times[firsts]])[which].T)
-        if not self.density:
-            return Traffic(*np.array([self._traffic(time) for time in times]).T)
-        density, spread = _values(self.density, times), _values(self.spread, times)
-        state = _values(self.state, times) if self.state else self.V.at(density, times)
+    def over(self, times: Reals, pressing: bool = False) -> Traffic:
+        """The same as `at`, with an array for each number.
+
+        Behind an entrance with a flow, `pressing` traffic is dense enough to fill the road.
+        """
         flow = _values(self.flow, times) if self.flow else np.full(len(times), math.inf)
-        return Traffic(*np.array([density, state, spread, flow]))
+        state = _values(self.state, times) if self.state else None
+        if self.density:
+            density = _values(self.density, times)
+        else:
+            density, critical = self._on_the_curve(flow, times)
+            if state is not None:
+                is_thin = flow < state * self.densities[-1]
+                density = np.divide(flow, state, out=self.densities[-1] * (flow > 0), where=is_thin)
+            density = np.maximum(density, critical) if pressing else density
+        state = self.V.at(density, times) if state is None else state
+        return Traffic(*np.array([density, state, _values(self.spread, times), flow]))
 
     def highest_density(self, times: Reals) -> float:
-        return max(self.at(time).density for time in times)
+        return float(np.max(self.over(times).density))
 
-    def _traffic(self, time: float) -> Traffic:
-        flow = _value(self.flow, time) if self.flow else math.inf
-        state = _value(self.state, time) if self.state else None
-        if self.density:
-            density = _value(self.density, time)
-        elif state is not None:
-            density = flow / state if flow < state * self.densest else self.densest * bool(flow)
-        else:
-            density = self._density_with(flow, time)
-        if state is None:
-            state = float(self.V.at(density, time))
-        return Traffic(density, state, _value(self.spread, time), flow)
+    def _on_the_curve(self, flow: Reals, times: Reals) -> Reals:
+        """The density that carries a flow, and one that is no less than the critical density.
 
-    def _density_with(self, flow: float, time: float) -> float:
-        """Free traffic upstream and a queue downstream; the critical density above capacity."""
-        rho = np.linspace(0, self.densest, CURVE_SAMPLES)[:: 1 if self.upstream else -1]
-        flows = rho * np.nan_to_num(self.V.at(rho, time))
-        reached = int(np.argmax(flows >= min(flow, flows.max())))
-        bracket = slice(max(reached - 1, 0), reached + 1)
-        return float(np.interp(flow, flows[bracket], rho[bracket]))
-
-
-def _value(given: OfTime, time: float) -> float:
-    value = float(given.at(time))
-    return value if 0 < value < math.inf else 0.0
+        The first is free traffic upstream and a queue downstream, and critical above capacity.
+        """
+        found, kinds, rho = np.empty((2, len(times))), self.V.kinds("t", times), self.densities
+        for kind in np.unique(kinds):
+            flows, chosen = rho * np.nan_to_num(self.V.at(rho, times[kind])), kinds == kind
+            # A flow that only ever rises from some density on has its capacity before that.
+            falls = np.flatnonzero(flows[1:] < flows[:-1] * (1 - 1e-12))
+            stop = falls[-1] + 2 if len(falls) else len(rho)
+            peak = int(flows[:stop].argmax())
+            branch = (
+                slice(peak + 1)
+                if self.upstream
+                else slice(stop - 1, peak - 1 if peak else None, -1)
+            )
+            found[0, chosen] = _first_to_carry(flow[chosen], flows[branch], rho[branch])
+            found[1, chosen] = rho[min(peak + 1, len(rho) - 1)]
+        return found
 
 
-def _values(given: OfTime, times: Reals) -> Reals:
+def _first_to_carry(wanted: Reals, flows: Reals, rho: Reals) -> Reals:
+    wanted = wanted.clip(max=flows.max())
+    reached = np.maximum.accumulate(flows).searchsorted(wanted)
+    before = (reached - 1).clip(0)
+    part = (wanted - flows[before]) / (flows[reached] - flows[before]).clip(1e-300)
+    return rho[before] + part.clip(0, 1) * (rho[reached] - rho[before])
+
+
+def _values(given: Formula, times: Reals) -> Reals:
     values = given.at(times)
     return np.where((values > 0) & (values < math.inf), values, 0.0)

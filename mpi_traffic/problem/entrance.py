@@ -16,10 +16,19 @@ class Approach:
 
     def __init__(self, end: End, driver: Driver, meetings: Meetings, grid: Grid) -> None:
         self.end, self._driver, self._slope = end, driver, meetings.pressure_slope
+        self._follows_speed_law = meetings.rule.meets_density
         self.weights, self._tail_weights = (
             meetings.look_ahead.weights(grid.dx, of_tail).sum(axis=0) for of_tail in (False, True)
         )
         self._places = grid.start + (np.arange(len(self.weights)) + 0.5) * grid.dx
+
+    def traffic(self, time: float, is_waiting: bool) -> Traffic:
+        """Followers who have waited start from a queue."""
+        return self.end.at(time, is_waiting and not self._follows_speed_law)
+
+    def density(self, given: Traffic, time: float) -> float:
+        """Times their speed, it is what the road can take of them."""
+        return self.end.at(time, True).density if self._follows_speed_law else given.density
 
     def asked_speed(
         self, given: Traffic, densities: Reals, by_vehicles: bool, time: float

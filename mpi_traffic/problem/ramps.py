@@ -28,13 +28,15 @@ class Ramp:
 
 @dataclass(frozen=True)
 class OnRamp(Ramp):
-    """Adds its flow evenly over its length. Newcomers take the state of the traffic they join.
+    """Offers its flow evenly over its length. Newcomers take the state of those they join.
 
     Where there is none, they take the speed that V gives, or else `lone_state`.
     """
 
     flow: Formula  # in rho, the density at the place, and t; never negative
     lone_state: float | None
+    meter: Formula  # the most that may join, in the same variables
+    queues: bool = False  # demand that cannot join waits
 
 
 @dataclass(frozen=True)

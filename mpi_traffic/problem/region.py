@@ -56,7 +56,10 @@ def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Regi
             road, driver.V, pressure, high, slowest, fastest, highest_w
         )
     if road.on_ramps:
-        flow = sum(ramp.flow.at(0, road.sample_times).max() for ramp in road.on_ramps)
+        flows = (
+            np.inf if r.queues else r.flow.at(0, road.sample_times).max() for r in road.on_ramps
+        )
+        flow = sum(flows)
         once = high + flow / slowest if road.is_open and slowest > 0 else np.inf
         filled = min(once, road.densest)
         _require_sound(pressure, high, filled)
@@ -78,9 +81,9 @@ def given_traffic(road: Road, driver: Driver) -> tuple[Reals, Reals, bool]:
     pairs: list[tuple] = [(road.initial.density, road.initial.state)]
     for end in filter(None, (road.upstream, road.downstream)):
         times = road.sample_times
-        if end.changes is None:
+        if not end.is_steady:
             times = np.union1d(times, np.linspace(0, times[-1], END_TIMES))
-        pairs.append(end.over(times)[:2])
+        pairs += [end.over(times, pressing)[:2] for pressing in {False, end.queues}]
     rho, state = np.concatenate(pairs, axis=1)
     occupied = rho > 0
     lone = [lone_state(ramp.lone_state, ramp.start, driver) for ramp in road.on_ramps]

@@ -1,7 +1,8 @@
 """The road: the traffic on it at the start, and where traffic comes, goes and is counted."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -43,10 +44,15 @@ class Road:
     start: float
     end: float
     initial_on: Callable[..., Slices]  # of a Grid, and how far into each slice to look (a half)
-    # No density is expected to pass this. Time steps and tables are made for it.
+    # The highest density that is given, and one that none is expected to pass.
+    typical: float
     densest: float
+    # The density at which V stops the traffic at some places. It is infinite where V never does.
+    jam_at: Callable[[Reals], Reals]
     # Rising times at which a formula jumps. Steps land on them.
     switches: Reals
+    # They are known up to this time, a little past the end: a solver may prepare so far.
+    horizon: float
     # Places and times that meet every stretch and phase of the formulas, for bounds on them.
     sample_places: Reals
     sample_times: Reals
@@ -56,7 +62,8 @@ class Road:
     on_ramps: tuple[OnRamp, ...] = ()
     off_ramps: tuple[OffRamp, ...] = ()
     detectors: tuple[float, ...] = ()
-    is_measured: bool = False
+    # Where a road is measured, the times at which its stations are read. Steps land on them too.
+    readings: Reals = field(default_factory=lambda: np.empty(0))
 
     @property
     def length(self) -> float:
@@ -78,7 +85,7 @@ class Road:
     @property
     def is_tallied(self) -> bool:
         """Must solvers keep a `Tally`?"""
-        return bool(self.detectors) or self.is_measured or not self.keeps_its_mass
+        return bool(self.detectors) or len(self.readings) > 0 or not self.keeps_its_mass
 
     def depths(self, grid: Grid) -> Reals:
         """Of the vehicles that drive through a cell, exp(−depth) take no off-ramp."""
@@ -87,16 +94,30 @@ class Road:
     def samples_for(self, formula: Formula) -> tuple[Reals, Reals]:
         """x and t, shaped so that `formula.at(densities, x, t)` is [time, place, density].
 
-        There is a single place if it does not depend on x, and a single time likewise.
+        Places at which it is the same are given once, and times likewise.
         """
-        x = self.sample_places if formula.uses("x") else self.sample_places[:1]
-        t = self.sample_times if formula.uses("t") else self.sample_times[:1]
+        x, t = distinct(formula, "x", self.sample_places), distinct(formula, "t", self.sample_times)
         return x[:, None], t[:, None, None]
 
+    def densities(self, count: int, densest: float | None = None) -> Reals:
+        """From 0 up in even steps, and in steps of 3% down to well below the given traffic."""
+        even = np.linspace(0, densest or self.densest, count)
+        lowest = max(min(self.typical / 64, even[1]), 1e-12 * even[-1])
+        steps = int(32 * math.log(even[32] / lowest))
+        return np.concatenate([[0], np.geomspace(lowest, even[32], steps + 1), even[33:]])
+
+    @cached_property
+    def stops(self) -> Reals:
+        return np.union1d(self.switches, self.readings)
+
     def next_stop(self, now: float, until: float) -> float:
-        """`until`, or the first switch before it."""
-        if not len(self.switches):
+        """`until`, or the first of the `stops` before it."""
+        if not len(self.stops):
             return until
-        k = self.switches.searchsorted(now * (1 + SAME_TIME), "right")
-        early = k < len(self.switches) and self.switches[k] < until * (1 - SAME_TIME)
-        return float(self.switches[k]) if early else until
+        k = self.stops.searchsorted(now * (1 + SAME_TIME), "right")
+        early = k < len(self.stops) and self.stops[k] < until * (1 - SAME_TIME)
+        return float(self.stops[k]) if early else until
+
+
+def distinct(formula: Formula, variable: str, points: Reals) -> Reals:
+    return points[np.unique(formula.kinds(variable, points))]

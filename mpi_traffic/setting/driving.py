@@ -9,7 +9,7 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
-from mpi_traffic.measurements.series import Series
+from mpi_traffic.measurements.series import Series, intervals
 from mpi_traffic.problem.state import Driver
 
 STATION_OF_END = {"upstream": 0, "downstream": -1}
@@ -70,3 +70,12 @@ def peak_times(case: CaseData) -> Reals:
             chosen = np.linspace(0, len(records) - 1, min(len(records), MOST_PEAKS))
             peaks.append(records[chosen.round().astype(int)])
     return np.concatenate(peaks)
+
+
+def reading_times(case: CaseData) -> Reals:
+    """The bounds of the measured rows' intervals, in the case's units."""
+    if not case.measurements:
+        return np.empty(0)
+    times = np.union1d(*intervals(case.measurements.t))
+    # One that the run's end misses by rounding alone is still made.
+    return np.where(np.isclose(times, case.time.end, rtol=1e-9, atol=0), case.time.end, times)

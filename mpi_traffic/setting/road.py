@@ -11,19 +11,22 @@ from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import PARAMETER, Formula
-from mpi_traffic.formulas.jumps import is_stepwise, jumps
+from mpi_traffic.formulas.jumps import jumps
+from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.grid import Grid
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.ramps import OffRamp, OnRamp
-from mpi_traffic.problem.road import Road, Slices
+from mpi_traffic.problem.road import Road, Slices, distinct
 from mpi_traffic.problem.state import Driver
 from mpi_traffic.setting import driving
 from mpi_traffic.setting.initial import slice_road
-from mpi_traffic.setting.jam import jam_density
+from mpi_traffic.setting.jam import jam_densities, past_all_peaks
 from mpi_traffic.setting.samples import peak_times, samples
 
-# If V never reaches 0, densities are provided for up to this many times the highest given.
+# If V never reaches 0, densities are provided for up to this many times the highest given at least.
 WITHOUT_A_JAM = 4
+CURVE_SAMPLES = 4097
+NO_METER = 1e200
 
 
 def build_road(case: CaseData, driver: Driver) -> Road:
@@ -32,29 +35,34 @@ def build_road(case: CaseData, driver: Driver) -> Road:
     initial = initial_on(Grid(start, end, 1))
     in_time = dict(formulas_in_time(case))
     formulas = {"model.speed": driver.V, **in_time}
-    switches = _jumps(formulas, "t", 0.0, duration)
+    horizon = duration + min(end - start, duration)
+    switches = _jumps(formulas, "t", 0.0, horizon)
     peaks = np.append(peak_times(in_time.values(), duration, switches), driving.peak_times(case))
     road = Road(
         start,
         end,
         initial_on,
+        typical=0.0,
         densest=float(initial.density.max()),
+        jam_at=_never_full,
         switches=switches,
+        horizon=horizon,
         sample_places=samples([driver.V], "x", start, end, _jumps(formulas, "x", start, end)),
         sample_times=np.union1d(samples(formulas.values(), "t", 0.0, duration, switches), peaks),
         on_ramps=tuple(_on_ramps(case, formulas, initial)),
         off_ramps=tuple(OffRamp(r.start, r.end, r.share) for r in case.ramp if r.share is not None),
         detectors=case.output.detectors,
-        is_measured=bool(case.measured),
+        readings=driving.reading_times(case) / case.scales.time,
     )
     ends = {}
     if case.road.ends == "open":
         ends = {name: _end(case, name, formulas, road, driver) for name in tables.ENDS}
-    densest = _densest(case, road, driver, ends.values())
+    road = _with_densities(case, road, driver.V, _highest_given(road, ends.values()))
     upstream, downstream = (
-        replace(ends[n], densest=densest) if ends else None for n in tables.ENDS
+        replace(ends[n], densities=road.densities(CURVE_SAMPLES)) if ends else None
+        for n in tables.ENDS
     )
-    return replace(road, densest=densest, upstream=upstream, downstream=downstream)
+    return replace(road, upstream=upstream, downstream=downstream)
 
 
 def formulas_in_time(case: CaseData) -> Iterator[tuple[str, Formula]]:
@@ -84,8 +92,9 @@ def _on_ramps(case: CaseData, formulas: dict[str, Formula], initial: Slices) -> 
         if flow := formulas.get(f"ramp.{k}.flow"):
             at = initial.edges.searchsorted(0.5 * (ramp.start + ramp.end)) - 1
             lone_state = None if case.vehicles.has_speed_law else float(initial.state[at])
+            meter = Formula("none", ("rho", "t"), (PARAMETER, NO_METER))
             yield OnRamp(
-                ramp.start, ramp.end, replace(flow, tree=("max", flow.tree, 0.0)), lone_state
+                ramp.start, ramp.end, replace(flow, tree=("max", flow.tree, 0.0)), lone_state, meter
             )
 
 
@@ -99,11 +108,13 @@ def _end(
     """Without its table, an end follows its station, or else keeps the initial state there."""
     upstream, initial = name == "upstream", road.initial
     at, place = (0, road.start) if upstream else (-1, road.end)
-    speed = driver.V.substitute(x=place)
+    shared = driver.V.substitute(x=place), upstream, road.switches, np.empty(0)
     if name in driving.measured_ends(case):
-        densities, states = driving.end_series(case, name)
-        spreads = _constant(initial.spread[at])
-        return End(densities, None, states, spreads, speed, upstream, road.densest)
+        density, state = (
+            Formula.of_table("t", Lookup(series.times, series.values, True)) if series else None
+            for series in driving.end_series(case, name)
+        )
+        return End(density, None, state, _constant(initial.spread[at]), *shared)
     density, flow, state, spread = (
         formulas.get(f"{name}.{key}") for key in ("density", "flow", case.state, "spread")
     )
@@ -114,13 +125,11 @@ def _end(
     if kept:
         density, spread = _constant(initial.density[at]), _constant(initial.spread[at])
     assert spread
-    steady = all(is_stepwise(f, "t") for f in (density, flow, state, spread, speed) if f)
-    changes = road.switches if steady else None
-    return End(density, flow, state, spread, speed, upstream, road.densest, changes)
+    return End(density, flow, state, spread, *shared)
 
 
-def _densest(case: CaseData, road: Road, driver: Driver, ends: Iterable[End]) -> float:
-    """The highest density given, or the one at which V stops the traffic."""
+def _highest_given(road: Road, ends: Iterable[End]) -> float:
+    """Of the densities. A flow counts as that which carries it at its speed, or the top speed."""
     times, given = road.sample_times, [road.densest]
     flows = [ramp.flow.at(0, times) for ramp in road.on_ramps]
     for end in ends:
@@ -129,13 +138,26 @@ def _densest(case: CaseData, road: Road, driver: Driver, ends: Iterable[End]) ->
         elif end.flow:
             speeds = end.state.at(times) if end.state else np.ones_like(times)
             flows.append(end.flow.at(times) / np.where(speeds > 0, speeds, 1.0))
-    highest = max([*given, *map(_highest, flows), 1e-100])
-    least = highest if case.units else max(highest, 1.0)
-    plain = not (case.units or case.ramp or case.road.ends == "open" or driver.V.uses("x", "t"))
-    if plain:
-        return least
-    jam = jam_density(driver.V, road, highest) if case.vehicles.has_speed_law else None
-    return max(highest, jam) if jam else max(least, WITHOUT_A_JAM * highest)
+    return max([*given, *map(_highest, flows), 1e-100])
+
+
+def _with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
+    least = typical if case.units else max(typical, 1.0)
+    if not (case.units or case.ramp or case.road.ends == "open" or speed.uses("x", "t")):
+        return replace(road, typical=typical, densest=least)
+    densest, jam_at = max(least, WITHOUT_A_JAM * typical), road.jam_at
+    if case.vehicles.has_speed_law and case.state == "speed":
+        x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)
+        jam_at = functools.partial(jam_densities, speed, t=t, typical=typical)
+        if (jam := float(jam_at(x).max())) < np.inf:
+            densest = max(typical, jam)
+        else:
+            densest = max(densest, past_all_peaks(speed, x, t, typical))
+    return replace(road, typical=typical, densest=densest, jam_at=jam_at)
+
+
+def _never_full(places: Reals) -> Reals:
+    return np.full(len(places), np.inf)
 
 
 def _highest(found: Reals) -> float:

@@ -45,8 +45,7 @@ def try_solver(
     for target in times[1:].tolist():
         began = clock()
         while solver.time < target and stepping + output + clock() - began < seconds:
-            solver.step(target)
-            steps += 1
+            steps += solver.step(target, 1 + steps // 8)
         stepped = clock()
         densities.append(solver.profiles()["density"])
         stepping, output = stepping + stepped - began, output + clock() - stepped

@@ -9,9 +9,13 @@ from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import measured
 from mpi_traffic.loading.case import Case
+from mpi_traffic.logbook import Log
 from mpi_traffic.measurements.series import intervals
 from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
+
+# A step may land this part short of a reading, or past it, if another time to land on is so near.
+SAME = 1e-12
 
 
 class MeasuredTrack(Track):
@@ -29,9 +33,7 @@ class MeasuredTrack(Track):
         begins, ends = intervals(case.measurements.t)
         stops = np.union1d(begins, ends)
         self._begins, self._ends = stops.searchsorted(begins), stops.searchsorted(ends)
-        # A stop that the run's end misses by rounding alone is still made.
-        stops[np.isclose(stops, case.time.end, rtol=1e-9, atol=0)] = case.time.end
-        self._stops = stops.tolist()
+        self._stops = self._road.readings
         # By stop: the mass that has passed each station, and the density there summed over time.
         self._totals = np.full((len(stops) * keeps, 2, len(self._places)), np.nan)
         self._totals[:1], self._next = 0.0, 1
@@ -39,17 +41,18 @@ class MeasuredTrack(Track):
             self._next = saved.counters["stops"]
             saved.read("stations", self._slab())
 
-    def step(self, until: float, most: int = 1) -> int:
-        stop = self._stops[self._next]
-        taken = super().step(min(until, stop), most)
-        if self.has_reached(stop):
-            self._totals[self._next : self._next + 1] = self.totals_at(self._places, self.tally())
-            self._next += 1
-        return taken
+    def _read(self, log: Log) -> None:
+        super()._read(log)
+        done = int(self._stops.searchsorted(log.times[-1] * (1 + SAME), "right"))
+        rows = log.times.searchsorted(self._stops[self._next : done] * (1 - SAME))
+        if len(self._totals) and len(rows):
+            totals = self.totals_at(self._places, log.passed[rows], log.stayed[rows])
+            self._totals[self._next : done] = np.stack(totals, axis=1)
+        self._next = max(done, self._next)
 
     def readings(self) -> Fields:
         """Averages over each row's interval; NaN for the rows that are still to come."""
-        times = np.array(self._stops) / self._scales.time
+        times = self._stops
         amounts = self._totals[self._ends] - self._totals[self._begins]
         durations = (times[self._ends] - times[self._begins])[:, None]
         return self.averages(amounts[:, 0] / durations, amounts[:, 1] / durations)

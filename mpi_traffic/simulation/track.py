@@ -8,6 +8,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
 from mpi_traffic.loading.case import Case
+from mpi_traffic.logbook import Log, step_with_log
 from mpi_traffic.stepping import Saved, Solver, State, Tally, Tallying
 
 # If nobody has passed a detector, it reads the speed 0 only above this part of the jam density.
@@ -36,7 +37,13 @@ class Track:
         return self.solver.time >= time / self._scales.time
 
     def step(self, until: float, most: int = 1) -> int:
-        return self.solver.step(until / self._scales.time, most)
+        taken, log = step_with_log(self.solver, self._road, until / self._scales.time, most)
+        if log and len(log.times):
+            self._read(log)
+        return taken
+
+    def _read(self, log: Log) -> None:
+        """Take in what has happened since the last log."""
 
     def profiles(self) -> dict[str, Reals]:
         fields = self.solver.profiles()
@@ -57,15 +64,18 @@ class Track:
             through_ends[0] + tally.joined.sum(), through_ends[1] + tally.turned_off.sum()
         )
 
-    def totals_at(self, places: Reals, tally: Tally) -> tuple[Reals, Reals]:
-        """What has passed and stayed so far, interpolated between faces and between centres."""
-        grid, period = self._grid, None if self._road.is_open else self._road.length
-        passed = np.interp(places, grid.edges, np.append(tally.came, tally.went[-1]))
-        return passed, np.interp(places, grid.centres, tally.stayed / grid.dx, period=period)
+    def totals_at(self, places: Reals, passed: Reals, stayed: Reals) -> tuple[Reals, Reals]:
+        """Rows of a `Log`, interpolated between faces and between centres."""
+        grid = self._grid
+        at = (places - grid.start) / grid.dx
+        centres = at - 0.5 if not self._road.is_open else (at - 0.5).clip(0, grid.cells - 1)
+        return _between(passed, at.clip(0, grid.cells)), _between(stayed, centres) / grid.dx
 
     def read_detectors(self, tally: Tally) -> dict[str, Reals]:
         """Averages since the last reading."""
-        passed, stayed = self.totals_at(np.array(self._road.detectors), tally)
+        passed, stayed = self.totals_at(
+            np.array(self._road.detectors), np.append(tally.came, tally.went[-1]), tally.stayed
+        )
         reading = [self.solver.time, passed.tolist(), stayed.tolist()]
         then, passed_then, stayed_then = self._last_reading or [np.nan, *reading[1:]]
         self._last_reading = reading
@@ -83,3 +93,10 @@ class Track:
         state = self.solver.state()
         state.counters |= {"case_time": self.time, "reading": self._last_reading}
         return state
+
+
+def _between(rows: Reals, at: Reals) -> Reals:
+    """Along the last axis, going round."""
+    below = np.floor(at).astype(int)
+    low, high = (rows.take(k, axis=-1, mode="wrap") for k in (below, below + 1))
+    return low + (at - below) * (high - low)

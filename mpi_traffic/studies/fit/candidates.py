@@ -18,7 +18,7 @@ from mpi_traffic.simulation.stations import MeasuredTrack
 from mpi_traffic.stepping import Stopwatch
 from mpi_traffic.studies.fit.plan import Point, Problem
 
-STEPS_BETWEEN_LOOKS = 256
+STEPS_BETWEEN_LOOKS = 2**14
 # In the time that the top speed takes for a cell. A count, unlike a clock, is alike on all ranks.
 MOST_STEPS_PER_CELL = 1000
 
@@ -39,16 +39,12 @@ def predict(case: Case, look: Callable[[], None]) -> Fields:
     short_steps = 2 * len(case.measurements.t) + len(case.solved_road.switches)
     for time in (times := case.output_times().tolist()):
         while not track.has_reached(time):
-            track.step(time)
-            steps += 1
-            if steps % STEPS_BETWEEN_LOOKS == 0:
-                look()
-                if steps - short_steps - len(times) > MOST_STEPS_PER_CELL * (
-                    1 + track.solver.time / dx
-                ):
-                    raise TrafficError(
-                        "its waves are hundreds of times faster than model.top_speed"
-                    )
+            steps += track.step(time, STEPS_BETWEEN_LOOKS)
+            look()
+            if steps - short_steps - len(times) > MOST_STEPS_PER_CELL * (
+                1 + track.solver.time / dx
+            ):
+                raise TrafficError("its waves are hundreds of times faster than model.top_speed")
     if not np.isfinite(track.profiles()["density"]).all():
         raise TrafficError("its density does not stay finite")
     return track.readings()

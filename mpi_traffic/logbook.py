@@ -1,0 +1,92 @@
+"""What has passed and stayed along the road, noted often enough to follow a vehicle through it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.compiled.jit import inline
+from mpi_traffic.problem.road import Road
+
+# Notes are made at every time that steps land on, and this often while the top speed takes for
+# the road.
+TICKS_PER_CROSSING = 32
+NUMBERS_HELD = 2**17
+MARK = np.dtype([("count", np.int64), ("due", np.float64), ("tick", np.float64)])
+
+
+class Log(NamedTuple):
+    """A row for each time. All is counted from t = 0, as in a `Tally`."""
+
+    times: Reals
+    passed: Reals  # through each face
+    stayed: Reals  # in each cell
+
+
+class Pages(NamedTuple):
+    """Room for a `Log` of some cells, which compiled code fills."""
+
+    mark: NDArray  # one MARK
+    log: Log
+
+    @classmethod
+    def blank(cls, own: int, cells: int, tick: float, time: float) -> "Pages":
+        """All ranks get as many. With a `tick` of 0 nothing is noted."""
+        rows = max(1, NUMBERS_HELD // cells) if tick else 1
+        log = Log(np.empty(rows), np.empty((rows, own + 1)), np.empty((rows, own)))
+        return cls(np.array([(0, tick and next_tick(time, tick), tick)], MARK), log)
+
+    def tear_out(self) -> Log:
+        """The notes since the last time. They are good until the next is made."""
+        count, self.mark["count"] = self.mark["count"].item(), 0
+        return Log(*(rows[:count] for rows in self.log))
+
+
+def next_tick(time: float, tick: float) -> float:
+    return (np.floor(time / tick + 1e-9) + 1.0) * tick
+
+
+_next_tick = inline(next_tick)
+
+
+@inline
+def is_full(pages: Pages) -> bool:
+    return pages.mark[0].count == len(pages.log.times)
+
+
+@inline
+def record_if_due(
+    pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals
+) -> None:
+    mark = pages.mark[0]
+    if mark.tick and (has_landed or _next_tick(time, mark.tick) > mark.due):
+        passed_then, stayed_then = pages.log.passed[mark.count], pages.log.stayed[mark.count]
+        for i in range(len(passed)):
+            passed_then[i] = passed[i]
+        for i in range(len(stayed)):
+            stayed_then[i] = stayed[i]
+        pages.log.times[mark.count], mark.due = time, _next_tick(time, mark.tick)
+        mark.count += 1
+
+
+def tick_of(road: Road) -> float:
+    """0 for a road of which no log is kept."""
+    return road.length / TICKS_PER_CROSSING * (road.is_open or len(road.readings) > 0)
+
+
+def step_with_log(solver: Any, road: Road, until: float, most: int) -> tuple[int, Log | None]:
+    """A solver that keeps no `log` of its own lands on each tick, and is tallied there."""
+    if not (tick := tick_of(road)):
+        return solver.step(until, most), None
+    if hasattr(solver, "log"):
+        return solver.step(until, most), solver.log()
+    stop, due = road.next_stop(solver.time, until), next_tick(solver.time, tick)
+    stop = due if due < stop - 1e-9 * tick else stop
+    taken = solver.step(stop, most)
+    return taken, present(solver) if solver.time >= stop else None
+
+
+def present(solver: Any) -> Log:
+    came, went, _, _, stayed = solver.tally()
+    return Log(np.array([solver.time]), np.append(came, went[-1])[None], stayed[None].copy())
