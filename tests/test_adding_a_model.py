@@ -1,4 +1,4 @@
-"""The two examples of today's manual, and of version 1.0.0, work on a copy of the package."""
+"""The two examples of today's manual, and of each release, work on a copy of the package."""
 
 import os
 import re
@@ -16,7 +16,8 @@ import mpi_traffic
 from mpi_traffic import open_result
 
 PAGES = {
-    "released": DATA / "released/adding-a-model.txt",
+    "1.0.0": DATA / "released/adding-a-model.txt",
+    "1.1.0": DATA / "released-1.1/adding-a-model.txt",
     "today": Path(__file__).parent.parent / "docs/architecture.md",
 }
 
@@ -38,7 +39,7 @@ def follow(folder, name, source, row, package):
         file.write(f"from . import {Path(name).stem}\n{table} |= {{{row}}}\n")
 
 
-# While the two pages print the same, one run serves both.
+# While pages print the same, one run serves them all.
 DISTINCT = {examples(page): name for name, page in PAGES.items()}
 
 

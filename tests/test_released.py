@@ -1,7 +1,7 @@
-"""What version 1.0.0 offered still works.
+"""What versions 1.0.0 and 1.1.0 offered still works.
 
-That version wrote all that is in data/released. Never write it again: it stands for the programs,
-cases and files that users hold.
+They wrote all that is in data/released and data/released-1.1. Never write it again: it stands for
+the programs, cases and files that users hold.
 """
 
 import argparse
@@ -30,12 +30,20 @@ from mpi_traffic.studies.sweep.members import plan_sweep
 
 RELEASED = DATA / "released"
 PINS = json.loads((RELEASED / "interface.json").read_text())
+VERSIONS = {"1.0.0": PINS, "1.1.0": json.loads((DATA / "released-1.1/interface.json").read_text())}
 IMPORTS_OF_THE_MANUAL = [
-    "from mpi_traffic import load_case, simulate",
+    "from mpi_traffic import fit, load_case, simulate",
     "from mpi_traffic.compiled import physics",
     "from mpi_traffic.models.laws.law import ScalarLaw",
     "from mpi_traffic.models.rules.rule import Rule",
 ]
+each_version = pytest.mark.parametrize("pins", VERSIONS.values(), ids=VERSIONS)
+
+
+def each(kind):
+    """A test for every name and what a version pinned for it."""
+    found = {f"{v}-{item[0]}": item for v, pins in VERSIONS.items() for item in pins[kind].items()}
+    return pytest.mark.parametrize(("name", "pinned"), found.values(), ids=found)
 
 
 def assert_takes_the_same_calls(function, pinned):
@@ -55,9 +63,10 @@ def assert_takes_the_same_calls(function, pinned):
     assert [name for name, new in now.items() if new.default is new.empty] == []
 
 
-def test_names_and_errors():
-    assert set(PINS["names"]) <= set(mpi_traffic.__all__)
-    assert all(callable(getattr(mpi_traffic, name)) for name in PINS["names"])
+@each_version
+def test_names_and_errors(pins):
+    assert set(pins["names"]) <= set(mpi_traffic.__all__)
+    assert all(callable(getattr(mpi_traffic, name)) for name in pins["names"])
     assert issubclass(mpi_traffic.InputError, mpi_traffic.TrafficError)
     assert issubclass(mpi_traffic.StoppedEarly, mpi_traffic.TrafficError)
     assert importlib.util.find_spec("mpi_traffic.run")
@@ -69,17 +78,18 @@ def test_imports(line):
     exec(line, {})
 
 
-@pytest.mark.parametrize("name", PINS["signatures"])
-def test_signatures(name):
+@each("signatures")
+def test_signatures(name, pinned):
     function = {"Rule": Rule, "ScalarLaw": ScalarLaw}.get(name) or getattr(mpi_traffic, name)
-    assert_takes_the_same_calls(function, PINS["signatures"][name])
+    assert_takes_the_same_calls(function, pinned)
 
 
-def test_a_case_has_its_attributes():
+@each_version
+def test_a_case_has_its_attributes(pins):
     case = load_case("figure3a")
-    assert [name for name in PINS["case_attributes"] if not hasattr(case, name)] == []
-    assert_takes_the_same_calls(Case, PINS["case_fields"])
-    for name, pinned in PINS["case_methods"].items():
+    assert [name for name in pins["case_attributes"] if not hasattr(case, name)] == []
+    assert_takes_the_same_calls(Case, pins["case_fields"])
+    for name, pinned in pins["case_methods"].items():
         assert_takes_the_same_calls(getattr(Case, name), pinned)
 
 
@@ -101,21 +111,39 @@ def test_the_attributes_of_a_case_mean_the_same():
     assert second_order.pressure_slope(second_order.macro[0]) == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("name", PINS["commands"])
-def test_commands_and_flags(name):
+def test_the_attributes_of_a_real_road_mean_the_same():
+    case = load_case(DATA / "released-1.1/ramps.toml")
+    assert (case.units.flow, case.parameters) == ("veh/h", {"free": 100, "jam": 240})
+    assert (case.upstream.flow, case.downstream.density) == ("1800 + 20*t", 0)
+    assert [(ramp.start, ramp.share) for ramp in case.ramp] == [(200, 0.2), (600, None)]
+    assert (case.macro[2].relaxation, case.output.detectors) == (5, (450, 850))
+    assert (case.scales.time, case.scales.speed, case.mass) == pytest.approx((0.036, 100, 20))
+    assert case.has_meetings and case.has_speed_law and case.follows_speed_law and case.needs_state
+    assert load_case(case.to_dict()).identity == case.identity
+    measured = load_case(DATA / "released-1.1/measured.toml")
+    assert (measured.measured.direction, measured.time.end) == ("rising", 240)
+    assert measured.measurements.t.tolist() == list(range(0, 241, 20))
+    assert not (measured.has_meetings or measured.needs_state)
+
+
+@each("commands")
+def test_commands_and_flags(name, pinned):
     (commands,) = (a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     actions = commands.choices[name]._actions
     offered = {word for action in actions for word in action.option_strings or [action.dest]}
-    assert set(PINS["commands"][name]) <= offered
-    assert {action.dest for action in actions if action.required} <= set(PINS["commands"][name])
+    assert set(pinned) <= offered
+    assert {action.dest for action in actions if action.required} <= set(pinned)
 
 
-def test_keys_and_models():
-    for table, pinned in PINS["keys"].items():
+@each_version
+def test_keys_and_models(pins):
+    for table, pinned in pins["keys"].items():
         now = {key: field.name for key, field in tables.keys_of(tables.TABLES[table]).items()}
         now |= {key: key for law in LAWS.values() for key in law.options if table == "macro"}
         assert pinned.items() <= now.items()
-    assert set(PINS["rules"]) <= set(RULES) and set(PINS["laws"]) <= set(LAWS)
+    assert set(pins["rules"]) <= set(RULES) and set(pins["laws"]) <= set(LAWS)
+    for name, schemes in pins.get("schemes", {}).items():
+        assert set(schemes) <= set(LAWS[name].schemes)
 
 
 @pytest.mark.parametrize("name", PINS["fingerprints"])
@@ -124,9 +152,14 @@ def test_a_bundled_case_keeps_its_identity(name):
     assert with_first_defaults(load_case(name)).fingerprint == PINS["fingerprints"][name]
 
 
-@pytest.mark.parametrize("name", PINS["members"])
-def test_a_sweep_finds_its_members_again(name):
-    assert [task.result.name for task in plan_sweep(name, {}, None).tasks] == PINS["members"][name]
+def test_a_bundled_case_keeps_the_identity_that_it_had_in_version_1_1():
+    pinned = VERSIONS["1.1.0"]["fingerprints"]
+    assert {name: load_case(name).fingerprint for name in pinned} == pinned
+
+
+@each("members")
+def test_a_sweep_finds_its_members_again(name, pinned):
+    assert [task.result.name for task in plan_sweep(name, {}, None).tasks] == pinned
 
 
 @pytest.mark.parametrize("name", PINS["final_densities"])
