@@ -81,9 +81,9 @@ def _split(z: Reals, length: int, factors: Reals, closest: int) -> None:
                 c, d = _sum_and_difference(c, complex(d.imag, -d.real))
                 once, twice = _at(wide, k), _at(near, k)
                 _put(p, k, a)
-                _put(q, k, b * twice)
-                _put(r, k, c * once)
-                _put(s, k, d * (once * twice))
+                _put(q, k, _times(b, twice))
+                _put(r, k, _times(c, once))
+                _put(s, k, _times(d, _times(once, twice)))
         apart //= 4
 
 
@@ -97,8 +97,9 @@ def _merge(z: Reals, length: int, factors: Reals, closest: int) -> None:
             r, s = _rows(z, first + 2 * apart), _rows(z, first + 3 * apart)
             for k in range(apart):
                 once, twice = _at(wide, k).conjugate(), _at(near, k).conjugate()
-                a, b = _sum_and_difference(_at(p, k), _at(q, k) * twice)
-                c, d = _sum_and_difference(_at(r, k) * once, _at(s, k) * (once * twice))
+                a, b = _sum_and_difference(_at(p, k), _times(_at(q, k), twice))
+                c, d = _times(_at(r, k), once), _times(_at(s, k), _times(once, twice))
+                c, d = _sum_and_difference(c, d)
                 a, c = _sum_and_difference(a, c)
                 b, d = _sum_and_difference(b, complex(-d.imag, d.real))
                 _put(p, k, a)
@@ -121,6 +122,12 @@ def _at(rows: tuple[Reals, Reals], k: int) -> complex:
 @inline
 def _put(rows: tuple[Reals, Reals], k: int, value: complex) -> None:
     rows[0][k], rows[1][k] = value.real, value.imag
+
+
+@inline
+def _times(a: complex, b: complex) -> complex:
+    """From Python 3.14 on, a * b looks out for infinities, and that cannot be vectorised."""
+    return complex(a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real)
 
 
 @inline
