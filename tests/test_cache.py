@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mpi_traffic
 from mpi_traffic.compiled.binding import Compiled, Physics
-from mpi_traffic.compiled.cache import is_new, prune
+from mpi_traffic.compiled.cache import directory, is_new, prune
 from mpi_traffic.problem.state import speed_at_headway
 
 PROGRAM = """
@@ -59,6 +59,28 @@ def test_one_process_compiles_and_the_others_load():
 
 def test_a_new_whole_exponent_is_no_new_code():
     assert [outcome(start(f"(-s)**{n}")) for n in (2, 15)] == [(4, False), (-(2**15), True)]
+
+
+def test_code_from_other_settings_of_numba_is_not_loaded(monkeypatch):
+    monkeypatch.setenv("NUMBA_OPT", "0")
+    assert outcome(start("s/4")) == (0.5, False)
+    monkeypatch.delenv("NUMBA_OPT")
+    assert outcome(start("s/4")) == (0.5, False)
+
+
+def test_the_settings_that_reach_machine_code_name_the_folder(monkeypatch):
+    reaching = ["OPT=max", "OPT=1", "LOOP_VECTORIZE=0", "SLP_VECTORIZE=1", "BOUNDSCHECK=1"]
+    reaching += ["ENABLE_AVX=0", "CPU_NAME=generic", "DEBUGINFO=1", "LLVM_REFPRUNE_PASS=0"]
+    harmless = ["CACHE_DIR=there", "THREADING_LAYER=workqueue", "COLOR_SCHEME=dark_bg"]
+
+    def folder(setting):
+        with monkeypatch.context() as patch:
+            patch.setenv(*f"NUMBA_{setting}".split("="))
+            return directory()
+
+    changed, same = {*map(folder, reaching)}, {*map(folder, harmless)}
+    assert same == {directory()}
+    assert len(changed - same) == len(reaching)
 
 
 def test_an_edit_to_a_callee_is_noticed():

@@ -1,9 +1,9 @@
 """A disk cache for machine code that is safe on shared disks and cannot go stale.
 
 Numba notices edits only to a function's own file, and its writers race. Here the folder is
-named after the processor and all source that can reach machine code, each variant of a function
-has its own files, and one process compiles while the others wait for it. Any file may vanish
-at any moment, at the price of compiling again, which is what makes pruning safe.
+named after the processor, Numba's settings and all source that can reach machine code, each
+variant of a function has its own files, and one process compiles while the others wait for it. Any
+file may vanish at any moment, at the price of compiling again, which is what makes pruning safe.
 """
 
 import collections
@@ -19,6 +19,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
 import numpy as np
 from llvmlite import binding
@@ -40,6 +41,8 @@ PLAIN_LAYERS = frozenset(
         "setting",
     }
 )
+# Numba's settings that leave machine code as it is. Some differ between the ranks of one job.
+HARMLESS = re.compile("^_|CACHE|COLOR|CUDA|GDB|HELP|THREAD|TRACEBACK|WARN")
 PATIENCE_SECONDS = 120
 FEWEST_LOOPS_OF_A_RUN = 4
 LIMIT_BYTES = 200_000_000
@@ -56,11 +59,18 @@ def watches(module: str) -> bool:
     return package == PACKAGE.name and inner.partition(".")[0] not in PLAIN_LAYERS
 
 
+def _settings() -> str:
+    """All of Numba's but the harmless ones, so that one it gains later is not missed."""
+    numba.config.reload_config()  # Numba reads the environment anew whenever it compiles.
+    found = sorted(vars(numba.config).items())
+    return repr([pair for pair in found if pair[0].isupper() and not HARMLESS.search(pair[0])])
+
+
 @functools.cache
-def _fingerprint() -> str:
-    processor = (binding.get_host_cpu_name(), numba.config.CPU_NAME, numba.config.CPU_FEATURES)
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, np.__version__)).encode())
-    digest.update(repr((processor, PACKAGE)).encode())
+def _fingerprint(settings: str) -> str:
+    versions = (sys.version, numba.__version__, llvmlite.__version__, np.__version__)
+    digest = hashlib.sha256(repr((versions, binding.get_host_cpu_name())).encode())
+    digest.update(repr((settings, PACKAGE)).encode())
     for source in sorted(PACKAGE.rglob("*.py")):
         module = ".".join(source.relative_to(PACKAGE.parent).with_suffix("").parts)
         if watches(module):
@@ -71,7 +81,8 @@ def _fingerprint() -> str:
 def directory() -> Path:
     """Where this version of the package keeps its machine code."""
     home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(os.environ.get("MPI_TRAFFIC_CACHE") or Path(home, "mpi_traffic"), _fingerprint())
+    root = os.environ.get("MPI_TRAFFIC_CACHE") or Path(home, "mpi_traffic")
+    return Path(root, _fingerprint(_settings()))
 
 
 def is_new() -> bool:
