@@ -13,6 +13,7 @@ from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.loading import checks, first_defaults
 from mpi_traffic.loading.case import Case
+from mpi_traffic.models.rules import custom
 
 
 def is_finished(case: Case) -> bool:
@@ -37,9 +38,12 @@ def _is_same(case: Case, stored: Mapping[str, Any]) -> bool:
 
 def _identity_going_on_from(case: Case, stored: Mapping[str, Any]) -> dict[str, Any]:
     """The default of output.every follows time.end, but a run keeps the one that it began with."""
+    identity = case.identity
+    if case.user_rule and "rule" in stored:
+        identity = identity | {"rule": custom.fingerprint_as(stored["rule"], case.user_rule)}
     if "every" in case.document.get("output", {}):
-        return case.identity
-    return case.identity | {"output.every": stored["output.every"]}
+        return identity
+    return identity | {"output.every": stored["output.every"]}
 
 
 def find_checkpoint(paths: RunFiles) -> Checkpoint | None:

@@ -1,13 +1,11 @@
 """A user's own interaction, which takes the place of that of the case's `model.kind`."""
 
-import hashlib
-from types import ModuleType
 from typing import Any
 
-import numpy as np
-
 from mpi_traffic.errors import InputError
+from mpi_traffic.models.rules.fingerprint import fingerprint, first_fingerprint
 
+__all__ = ["check", "fingerprint", "fingerprint_as"]
 SIGNATURE = "rule(state, partner, gap, density, parameter)"
 
 
@@ -16,9 +14,12 @@ def check(rule: Any) -> None:
     import numba
 
     function = getattr(rule, "py_func", rule)
+    compile_now = numba.njit(numba.float64(*[numba.float64] * 5))
+    errors = numba.core.errors
     try:
-        numba.njit(numba.float64(*[numba.float64] * 5))(function)
-    except (numba.core.errors.NumbaError, TypeError) as error:
+        compile_now(function)
+    except (errors.NumbaError, errors.UnsupportedBytecodeError, TypeError) as error:
+        compile_now(lambda state, b, c, d, e: state)  # If this fails too, the rule is not to blame.
         cause = " ".join(str(error).split())[:400]
         raise InputError(
             f"rule = {getattr(function, '__name__', function)!r} cannot be compiled ({cause}); "
@@ -26,18 +27,6 @@ def check(rule: Any) -> None:
         ) from None
 
 
-def fingerprint(rule: Any) -> str:
-    """Changes with the function's code and with the numbers and functions that it names."""
-    function = getattr(rule, "py_func", rule)
-    code = function.__code__
-    named = [function.__globals__.get(name) for name in code.co_names]
-    named += [cell.cell_contents for cell in function.__closure__ or ()]
-    modules = [value for value in named if isinstance(value, ModuleType)]
-    named += [vars(module).get(name) for module in modules for name in code.co_names]
-    parts = [code.co_code, code.co_names, *(c for c in code.co_consts if not hasattr(c, "co_code"))]
-    for value in named:
-        if hasattr(value, "py_func") and value is not rule:
-            parts.append(fingerprint(value))
-        elif isinstance(value, int | float | tuple | np.ndarray):
-            parts.append(np.asarray(value).tolist())
-    return f"{function.__name__}, checksum {hashlib.sha256(repr(parts).encode()).hexdigest()[:12]}"
+def fingerprint_as(stored: str, rule: Any) -> str:
+    """The rule's fingerprint of the kind that `stored` is, so that the two can be compared."""
+    return first_fingerprint(rule) if ", checksum " in stored else fingerprint(rule)
