@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from mpi_traffic.io import hosts
 from mpi_traffic.io.reader import open_result
 from mpi_traffic.loading import unused
 from mpi_traffic.loading.load import Source, load_case
@@ -51,7 +52,7 @@ def simulate(
         console.notify(*unused.notices_of_run(loaded))
         with Alarm(team).listening() as alarm:
             run_case(loaded, team, alarm, console, resume, overwrite)
-        return team.on_each(lambda: open_result(loaded.output.file))
+        return hosts.read_on_each(Path(loaded.output.file), team, open_result)
 
 
 def fit(

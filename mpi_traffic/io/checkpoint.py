@@ -1,6 +1,7 @@
 """Checkpoints: the state of every solver and all snapshots so far, for any number of ranks."""
 
 import contextlib
+import functools
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.errors import InputError, TrafficError
-from mpi_traffic.io import files, hdf5, layout
+from mpi_traffic.io import files, hdf5, hosts, layout
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
@@ -128,7 +129,9 @@ class Checkpoint:
     def saved(self, solver: str, team: Team) -> Saved:
         def read(array: str, slab: Slab) -> None:
             name = f"state/{solver}/{array}"
-            team.on_each(lambda: self._read(name, slab))
+            apart = hosts.without(self.path, team)
+            team.on_each(lambda: None if team.rank in apart else self._read(name, slab))
+            self._hand_over(name, slab, team, apart)
             mine = np.array([_checksum(slab.rows, slab.start)], np.uint64)
             if team.sum(mine).item() != self._checksums[name]:
                 raise InputError(
@@ -137,6 +140,20 @@ class Checkpoint:
                 )
 
         return Saved(self._counters[solver], read)
+
+    def _hand_over(self, name: str, slab: Slab, team: Team, ranks: list[int]) -> None:
+        """Rank 0 reads for the ranks that do not share its disk, a piece at a time."""
+        extents = team.table([slab.start, len(slab.rows)]).tolist()
+        for rank in ranks:
+            start, count = extents[rank]
+            for piece in hdf5.pieces(count, hdf5.row_bytes(slab.rows)):
+                rows = np.empty((piece.stop - piece.start, *slab.rows.shape[1:]), slab.rows.dtype)
+                part = Slab(rows, start + piece.start, slab.total)
+                team.on_leader(functools.partial(self._read, name, part))
+                team.exchange(
+                    [(rank, rows)] if team.leads else [],
+                    [(0, slab.rows[piece])] if team.rank == rank else [],
+                )
 
     def _read(self, name: str, slab: Slab) -> None:
         with self._open() as file:

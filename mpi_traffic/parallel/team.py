@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import socket
 import sys
 import time
 import traceback
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from mpi_traffic.errors import TrafficError
+from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.parallel import waiting
 
 if TYPE_CHECKING:
@@ -27,6 +28,17 @@ class Sent(NamedTuple):
     messages: int
     bytes: int
     collectives: int
+
+
+def _first_failure(outcomes: list[tuple[str, TrafficError | None]]) -> TrafficError:
+    """It names the hosts if the first was spared, for then they may not see the same files."""
+    failure, first = next(error for _, error in outcomes if error), outcomes[0][0]
+    hosts = list(dict.fromkeys(host for host, error in outcomes if error))
+    if first not in hosts and not isinstance(failure, StoppedEarly):
+        named = ", ".join(hosts[:5]) + (f" and {len(hosts) - 5} more" if len(hosts) > 5 else "")
+        where = f"That was on {named}, and not on {first}"
+        failure.args = (f"{failure}. {where}: do all hosts see the same files?",)
+    return failure
 
 
 class Team:
@@ -164,7 +176,7 @@ class Team:
         except TrafficError as error:
             failure = error
         if self.table([failure is not None]).any():
-            raise next(filter(None, self.collect(failure)))
+            raise _first_failure(self.collect((socket.gethostname(), failure)))
         return value
 
     def on_leader(self, work: Callable[[], Value]) -> Value | None:
