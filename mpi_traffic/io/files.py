@@ -90,8 +90,18 @@ def writing_to(path: Path, key: str = "--output") -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield path
     except OSError as error:
+        if not _concerns(error, path):
+            raise
         complaint = f"cannot be written ({cause(error)}); choose another place with --output"
         raise refusal(key, str(path), complaint) from None
+
+
+def _concerns(error: OSError, path: Path) -> bool:
+    """A library raises OSError too, if it lacks an encoder or one of its own files."""
+    if not isinstance(error.filename, str | os.PathLike):
+        return error.errno is not None
+    named, real = Path(os.path.realpath(error.filename)), Path(os.path.realpath(path))
+    return real.is_relative_to(named) or Path(error.filename).parent == path.parent
 
 
 @contextlib.contextmanager

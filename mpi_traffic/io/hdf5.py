@@ -6,9 +6,10 @@ piece at a time. Either way only raw data is written, so a killed job cannot dam
 
 import contextlib
 import errno
+import io
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -51,9 +52,28 @@ def open_file(path: Path, access: str = "r", **options: Any) -> Iterator[Any]:
         yield file
 
 
+def sound_file() -> io.BytesIO:
+    """A small file in memory, which h5py has written and read again."""
+    stream = io.BytesIO()
+    with h5py.File(stream, "w") as file:
+        file.attrs["case"] = ""
+        file["time"] = np.zeros(1)
+        file["time"].make_scale("time")
+    with h5py.File(stream) as file:
+        dict(file.attrs), file["time"][:]
+    stream.seek(0)
+    return stream
+
+
 @contextlib.contextmanager
-def reading(path: Path, what: str, remedy: str) -> Iterator[Any]:
-    """Open one of our files, refusing it clearly if it is missing, foreign, newer or damaged."""
+def reading(
+    path: Path, what: str, remedy: str, control: Callable[[], object] = sound_file
+) -> Iterator[Any]:
+    """Open one of our files, refusing it clearly if it is missing, foreign, newer or damaged.
+
+    A broken library raises the same errors as a damaged file. So before the file is blamed,
+    `control` uses the same libraries on a sound one, and its error is left to speak for itself.
+    """
     try:
         if not path.is_file():
             raise InputError(f"{path} is not a file; check the path")
@@ -70,6 +90,7 @@ def reading(path: Path, what: str, remedy: str) -> Iterator[Any]:
         if getattr(error, "errno", None) not in DAMAGE_NUMBERS:
             complaint = f"cannot be read ({files.cause(error)}); put that right and try again"
             raise files.Unreadable(f"{path} {complaint}") from None
+        control()
         cause = " ".join(str(error).split())[:200]
         raise InputError(f"{path} is damaged or is not a {what} ({cause}); {remedy}") from None
 

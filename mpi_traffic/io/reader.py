@@ -3,7 +3,7 @@
 import os
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import xarray as xr
 
@@ -17,11 +17,11 @@ def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
     """
     path = Path(path)
     result.verify(path)
-    with hdf5.reading(path, "result", "run the case again") as file:
+    with hdf5.reading(path, "result", "run the case again", _control) as file:
         written = int(file.attrs["snapshots_written"])  # Read first: the run may be going on.
         # As a stream, for the reasons given at hdf5.open_file.
-        with path.open("rb") as stream, xr.open_datatree(stream, engine="h5netcdf") as tree:
-            loaded = tree.isel(time=slice(written)).load()
+        with path.open("rb") as stream:
+            loaded = _load(stream, written)
         case_of(loaded)
     for node in loaded.subtree:
         if "density" in node.data_vars and "flow" not in node.data_vars:  # Not every file holds it.
@@ -29,6 +29,17 @@ def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
             node["flow"] = density.copy(data=layout.flow_of(density.values, speed.values))
             node["flow"].attrs["long_name"] = layout.LONG_NAMES["flow"]
     return loaded
+
+
+def _load(stream: BinaryIO, snapshots: int) -> xr.DataTree:
+    # Times stay numbers, though xarray takes a unit such as "seconds" for a reason to convert them.
+    options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
+    with xr.open_datatree(stream, engine="h5netcdf", **options) as tree:
+        return tree.isel(time=slice(snapshots)).load()
+
+
+def _control() -> None:
+    _load(hdf5.sound_file(), 1)
 
 
 def case_of(tree: xr.DataTree) -> dict[str, Any]:

@@ -25,15 +25,17 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry(on_redefinition="ignore")
     for definition in DEFINITIONS:
         registry.define(definition)
+    registry.parse_units("veh/km")  # If Pint cannot read this, no text of the user's is to blame.
     return registry
 
 
 def _unit(text: str) -> Any:
     """Traffic has no use for mega-anything, so KM/H can only mean km/h."""
     words = " ".join(text.lower().split())
+    registry = _registry()
     try:
         if UNIT.fullmatch(words):
-            return _registry().parse_units(words)
+            return registry.parse_units(words)
     except Exception:  # Pint's parser raises errors of many kinds.
         pass
     raise InputError("is not a known unit; write one such as m, mi, s, h, km/h, veh/km or veh/h")

@@ -79,10 +79,11 @@ def join(comm: Any = None) -> Team:
     tasks = (launched_as() or (0, 0))[0]
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError, OSError):
+    except (ImportError, RuntimeError, OSError) as error:
         if tasks > 1 or (not tasks and "PMIX_RANK" in os.environ):
             raise InputError(
-                f"started by an MPI launcher, but mpi4py finds no MPI library; {HOW_TO_GET_MPI}"
+                "started by an MPI launcher, but mpi4py finds no MPI library "
+                f"({' '.join(str(error).split())[:200]}); {HOW_TO_GET_MPI}"
             ) from None
         return Team(None)
     team = Team(MPI.COMM_WORLD)
