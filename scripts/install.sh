@@ -2,10 +2,19 @@
 # The installing half of ./run, which sets root, environment and python.
 # There are two stacks: "wheel" (MPI from the mpich wheel) and "site" (the machine's MPI).
 
+# shellcheck source=scripts/pythons.sh
+source "$root/scripts/pythons.sh"
 stamp=$environment/mpi_traffic.stamp
 
 installed_stack() {
     if [[ -f $stamp ]]; then head -n 1 "$stamp"; else echo wheel; fi
+}
+
+# "tested" and "lowest" are files in requirements/. "any" is all that pyproject.toml allows.
+installed_versions() {
+    local line
+    line=$(grep '^versions ' "$stamp" 2>/dev/null) || line=tested
+    echo "${line#versions }"
 }
 
 first_command() {
@@ -23,8 +32,9 @@ mpi_compiler() {
 
 # Does nothing if this stack was installed from this checkout with these requirements.
 install_stack() {
-    local wanted
-    wanted=$(printf '%s\n' "$1" "$root" "$(cksum <"$root/pyproject.toml")")
+    local wanted versions=$2
+    wanted=$(printf '%s\n' "$1" "$root" "versions $versions" \
+        "$(cat "$root/pyproject.toml" "$root"/requirements/*.txt | cksum)")
     is_current() { [[ -x $python && $(cat "$stamp" 2>/dev/null) == "$wanted" ]]; }
     if is_current; then return; fi
     if [[ $1 == site ]]; then
@@ -39,7 +49,7 @@ install_stack() {
         # Jobs that start together must not all install at once.
         flock -w 1800 9 2>/dev/null || true
         if is_current; then exit; fi
-        echo "Installing into $environment ($1 stack); this happens once."
+        echo "Installing into $environment ($1 stack, $versions versions); this happens once."
         make_environment
         "install_$1"
         # Where Python writes no bytecode itself, every rank would parse all the source anew.
@@ -48,30 +58,61 @@ install_stack() {
     ) 9>"$environment/mpi_traffic.lock" >&2
 }
 
+# Is there a wheel of every library for this Python? There is none for PyPy, or without the GIL.
+has_wheels() {
+    local found
+    found=$("$1" -c 'import sys
+print("%s %d.%d%s" % (sys.implementation.name, *sys.version_info[:2], sys.abiflags))' 2>/dev/null)
+    [[ $found == "cpython "* && " ${pythons[*]} " == *" ${found#cpython } "* ]]
+}
+
 make_environment() {
-    local candidate
-    if "$python" -m pip --version >/dev/null 2>&1; then return; fi
-    for candidate in ${PYTHON:-} python3 python3.{11,12,13,14} python; do
-        if "$candidate" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    local candidate candidates version pythons=("${pythons[@]}")
+    local range="Python ${pythons[0]} to ${pythons[*]: -1}"
+    if [[ $versions == lowest ]]; then pythons=("${pythons[0]}") range="Python ${pythons[0]}"; fi
+    if "$python" -m pip --version >/dev/null 2>&1; then
+        has_wheels "$python" || refuse "$environment has $("$python" -V), and the libraries need" \
+            "$range; delete that directory, or set MPI_TRAFFIC_ENV to another"
+        return
+    fi
+    candidates=(python3 "${pythons[@]/#/python}" python)
+    for version in "${pythons[@]}"; do # The commands of pyenv fail unless their version is chosen.
+        candidates+=("${PYENV_ROOT:-${HOME:-}/.pyenv}/versions/$version".*/bin/python3)
+    done
+    [[ -z ${PYTHON:-} ]] || candidates=("$PYTHON")
+    for candidate in "${candidates[@]}"; do
+        if has_wheels "$candidate" && "$candidate" -c 'import ensurepip' 2>/dev/null; then
             "$candidate" -m venv "$environment"
             return
         fi
     done
-    refuse "found no Python 3.11 or later with venv; install one (on Debian: python3-venv)," \
-        "or name it in PYTHON"
+    [[ -z ${PYTHON:-} ]] || refuse "PYTHON='$PYTHON' is not $range with venv; name another, or unset it"
+    refuse "found no $range with venv, which the libraries have wheels for; install" \
+        "Python ${pythons[*]: -1} (or, on Debian, python3-venv), or name one in PYTHON"
 }
 
 pip_install() {
-    "$python" -m pip install --quiet --disable-pip-version-check "$@"
+    local pins=(--constraint "$root/requirements/$versions.txt") remedy
+    remedy="if this machine has no wheels of the $versions versions, try ./run setup --versions any"
+    if [[ $versions == any ]]; then pins=(--prefer-binary) remedy="its reason is above"; fi
+    "$python" -m pip install --quiet --disable-pip-version-check "${pins[@]}" "$@" ||
+        { echo "error: pip failed; $remedy" >&2 && exit 1; }
+}
+
+# A library with no wheel would be built for minutes, only to fail for want of a header.
+install_package() {
+    local wheels=--only-binary=:all:
+    [[ $versions != any ]] || wheels=
+    pip_install ${wheels:+"$wheels"} --editable "${root}[$1]"
 }
 
 install_wheel() {
-    pip_install --editable "${root}[mpich,test]"
+    install_package mpich,test
 }
 
 install_site() {
     "$python" -m pip uninstall --quiet --yes mpich 2>/dev/null
-    pip_install --editable "${root}[test]" cython pkgconfig packaging 'setuptools>=77'
+    install_package build,test
     # The wheel of mpi4py serves Open MPI and the MPICH family. Any other MPI needs a build.
     if ! "$python" -c 'import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI' 2>/dev/null; then
         MPICC=$(mpi_compiler) pip_install --force-reinstall --no-cache-dir --no-binary=mpi4py mpi4py

@@ -102,6 +102,8 @@ def test_a_fit_returns_and_writes_the_same():
     assert found.scores[baseline] == pytest.approx(pinned["scores"][baseline])
     for name, values in pinned["values"].items():
         assert found.values[name] == pytest.approx(values, rel=0.02)
-        assert load_case(found.cases[name]).parameters["free"] == found.values[name]["parameters.free"]
+        assert (
+            load_case(found.cases[name]).parameters["free"] == found.values[name]["parameters.free"]
+        )
         assert found.verdicts[name] and all(isinstance(line, str) for line in found.verdicts[name])
     assert simulate(found.cases["lwr"]).attrs["complete"]

@@ -133,9 +133,8 @@ def site(monkeypatch):
     for name in ("bash", "cat", "cksum", "dirname", "env", "grep", "head", "mkdir", "readlink"):
         Path("bin", name).symlink_to(shutil.which(name))
     stand_in("mpicc", "exit 1")
-    stand_in(
-        "python", 'case "$*" in *library_version*) echo "$LIBRARY";; *) echo "python $*";; esac'
-    )
+    answers = '*library_version*) echo "$LIBRARY";; *version_info*) echo cpython 3.11;;'
+    stand_in("python", f'case "$*" in {answers} *) echo "python $*";; esac')
     Path("env/bin").mkdir(parents=True)
     Path("bin/python").rename("env/bin/python")
     base = {"PATH": str(Path("bin").absolute()), "MPI_TRAFFIC_ENV": "env"}
