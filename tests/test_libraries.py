@@ -3,7 +3,6 @@
 import csv
 import errno
 import re
-import sys
 from pathlib import Path
 
 import h5py
@@ -19,6 +18,7 @@ from mpi_traffic import InputError, load_case, open_result, simulate
 from mpi_traffic.cli.main import main
 from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.macro import fourier
+from mpi_traffic.measurements import units
 from mpi_traffic.models.rules import custom
 
 SOUND = DATA / "released-1.1/grid.h5"
@@ -58,10 +58,8 @@ def test_a_result_in_seconds_is_drawn(command):
 
 @pytest.mark.parametrize("part", ["__init__", "parse_units"])
 def test_a_broken_pint_does_not_make_a_unit_unknown(part, monkeypatch):
-    for name, module in list(sys.modules.items()):  # As in a new process.
-        if name.startswith("mpi_traffic") and name.endswith(".units"):
-            module._registry.cache_clear()
-            module.factor.cache_clear()
+    units._registry.cache_clear()  # As in a new process.
+    units.factor.cache_clear()
     monkeypatch.setattr(pint.UnitRegistry, part, broken)
     with pytest.raises(TypeError, match="a fault of the library"):
         road("s")

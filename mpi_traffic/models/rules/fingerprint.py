@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -127,14 +127,13 @@ def _at(code: CodeType, whole: CodeType) -> Iterator[CodeType]:
     return (inner for inner in _nested(whole) if inner.co_firstlineno == code.co_firstlineno)
 
 
-def _defines(node: ast.AST, code: CodeType) -> bool:
+def _defines(node: ast.AST, code: CodeType) -> TypeGuard[ast.FunctionDef | ast.Lambda]:
+    if isinstance(node, ast.Lambda):
+        return ("<lambda>", node.lineno) == (code.co_name, code.co_firstlineno)
     if isinstance(node, ast.FunctionDef):
-        first = min(part.lineno for part in (node, *node.decorator_list))
+        first = node.decorator_list[0].lineno if node.decorator_list else node.lineno
         return (node.name, first) == (code.co_name, code.co_firstlineno)
-    return isinstance(node, ast.Lambda) and ("<lambda>", node.lineno) == (
-        code.co_name,
-        code.co_firstlineno,
-    )
+    return False
 
 
 def _of_node(node: Any) -> object:
