@@ -3,6 +3,8 @@
 import csv
 import errno
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -70,6 +72,15 @@ def test_a_broken_reader_does_not_make_a_result_damaged(library, part, monkeypat
     monkeypatch.setattr(library, part, broken)
     with pytest.raises(TypeError, match="a fault of the library"):
         open_result(SOUND)
+
+
+def test_a_library_that_cannot_be_imported_speaks_for_itself_and_nothing_crashes():
+    """xarray imports Pint once it has opened the file."""
+    Path("pint.py").write_text("raise TypeError('a fault of the library')")
+    words = [sys.executable, "-m", "mpi_traffic", "export", SOUND, "--output", "tables"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert "damaged" not in done.stderr
+    assert done.returncode == ("TypeError: a fault of the library" in done.stderr)
 
 
 def test_a_broken_numba_does_not_make_a_rule_wrong(monkeypatch):

@@ -11,7 +11,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -50,6 +50,19 @@ def open_file(path: Path, access: str = "r", **options: Any) -> Iterator[Any]:
         h5py.File(stream, access, **options) as file,
     ):
         yield file
+
+
+@contextlib.contextmanager
+def closing_all_on(stream: BinaryIO) -> Iterator[None]:
+    """For a library that leaves its file open when it fails. HDF5 would then crash at exit."""
+    try:
+        yield
+    except BaseException:
+        name = repr(stream).encode("ascii", "replace")  # what h5py calls it
+        for left_open in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_FILE):
+            if left_open.valid and left_open.name == name:
+                h5py.File(left_open).close()
+        raise
 
 
 def sound_file() -> io.BytesIO:

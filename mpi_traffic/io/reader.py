@@ -34,7 +34,10 @@ def open_result(path: str | os.PathLike[str]) -> xr.DataTree:
 def _load(stream: BinaryIO, snapshots: int) -> xr.DataTree:
     # Times stay numbers, though xarray takes a unit such as "seconds" for a reason to convert them.
     options: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
-    with xr.open_datatree(stream, engine="h5netcdf", **options) as tree:
+    with (
+        hdf5.closing_all_on(stream),
+        xr.open_datatree(stream, engine="h5netcdf", **options) as tree,
+    ):
         return tree.isel(time=slice(snapshots)).load()
 
 
