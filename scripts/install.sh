@@ -103,7 +103,10 @@ pip_install() {
 install_package() {
     local wheels=--only-binary=:all:
     [[ $versions != any ]] || wheels=
-    pip_install ${wheels:+"$wheels"} --editable "${root}[$1]"
+    { # The build writes into the checkout, which other environments may be installing too.
+        flock -w 1800 8 2>/dev/null || true
+        pip_install ${wheels:+"$wheels"} --editable "${root}[$1]"
+    } 8<"$root/pyproject.toml"
 }
 
 install_wheel() {
