@@ -85,8 +85,8 @@ def allowed_share(path):
     if field in ("entered", "left"):
         return 0.03
     if field in ("density", "speed", "flow"):
-        # Two draws of 200 vehicles to a bin differ by 8% on average.
-        return 0.2 if path.startswith("particles") else 0.03
+        # With other seeds, the particles differ by up to 3.3%.
+        return 0.1 if path.startswith("particles") else 0.03
     return None
 
 
