@@ -75,6 +75,23 @@ def test_gaps_are_bridged_at_the_ends_left_out_between_and_counted(command):
     assert found["error_speed"] == pytest.approx(np.nanmean(errors))
 
 
+@pytest.mark.parametrize("speed", ["0", "", "100"])
+def test_counts_of_zero_are_no_traffic_and_are_not_bridged(speed):
+    rows = [
+        f"{x},{60 * minute},{f'0,{speed}' if 10 <= minute < 20 else '3000,100'}\n"
+        for minute in range(31)
+        for x in (0, 200, 400)
+    ]
+    Path("zeros.csv").write_text("x,t,flow (veh/h),speed (km/h)\n" + "".join(rows))
+    case = {
+        "units": {"length": "m", "time": "s", "speed": "km/h", "density": "veh/km"},
+        "measured": {"file": "zeros.csv", "direction": "rising"},
+        "model": {"top_speed": 130, "speed": "min(100, 20*(300/rho - 1))"},
+        "macro": [{"model": "lwr", "dx": 50}],
+    }
+    assert simulate(case)["macro/lwr/entered"][-1] == pytest.approx(1000, rel=0.005)
+
+
 def test_later_rows_of_the_inner_stations_change_the_score_alone():
     before, (density, speed) = readings(), fan()
     density[1:, 1:-1] *= 2

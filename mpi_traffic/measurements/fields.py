@@ -97,6 +97,8 @@ def completed(given: Fields, lines: Integers, conversion: Conversion) -> Fields:
     unit = conversion.flow_of_unit_density_and_speed
     # A speed of 0 is a placeholder where no vehicle was seen, or where some passed but none stood.
     speed[(speed == 0) & ~(density > 0) & ((density == 0) | (flow >= 0))] = np.nan
+    # A count of 0 is an empty road, unless a density says that vehicles stood there.
+    density[(flow == 0) & np.isnan(density)] = 0.0
     with np.errstate(all="ignore"):
         product = np.where(density == 0, 0.0, unit * density * speed)
         _check_product(flow / product, lines)
