@@ -13,6 +13,7 @@ import common
 import numpy as np
 
 from mpi_traffic.measurements.detectors import read_measurements
+from mpi_traffic.measurements.request import Request
 
 STATIONS, DAYS, SHARE_OF_GAPS = 50, 31.0, 0.02
 UNITS = {"length": "m", "time": "s", "speed": "km/h", "density": "veh/km", "flow": "veh/h"}
@@ -40,10 +41,10 @@ def measure(path: Path, minutes: int) -> tuple[float, float]:
     """Seconds and peak bytes per row. Tracing slows the reader, so it reads twice."""
     write_table(path, minutes)
     rows = minutes * STATIONS
-    seconds = common.seconds_per_call(lambda: read_measurements(path, UNITS))
+    seconds = common.seconds_per_call(lambda: read_measurements(Request([path], UNITS)))
     baseline = common.seconds_per_call(lambda: split_only(path))
     tracemalloc.start()
-    assert read_measurements(path, UNITS).speed.size == rows
+    assert read_measurements(Request([path], UNITS)).speed.size == rows
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     sizes = (f"{size / 1e6:.0f}" for size in (path.stat().st_size, peak))
@@ -56,7 +57,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "detectors.csv"
         write_table(path, 10)
-        read_measurements(path, UNITS)  # Loads Pint.
+        read_measurements(Request([path], UNITS))  # Loads Pint.
         common.print_header(["Rows", "Seconds", "Over csv.reader alone", "File, MB", "Peak, MB"])
         small, large = measure(path, minutes // 8), measure(path, minutes)
     print()

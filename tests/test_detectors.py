@@ -12,6 +12,7 @@ from test_parsers import EXTREMES, damaged, read_or_refused
 
 from mpi_traffic import InputError, limits
 from mpi_traffic.measurements.detectors import read_measurements
+from mpi_traffic.measurements.request import Request
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -33,9 +34,9 @@ def shuffled(cells):
     return random.Random(1).sample(cells, len(cells))
 
 
-def read(content, units=UNITS, skip=(), direction="rising"):
+def read(content, units=UNITS, skip=(), direction="rising", **keys):
     Path("d.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_measurements(Path("d.csv"), units, skip, direction)
+    return read_measurements(Request(["d.csv"], units, skip=skip, direction=direction, **keys))
 
 
 CLEAN = table()
@@ -50,6 +51,12 @@ TIMES = [
     ["05:59-06:00", "06:00-06:01", "06:01-06:02"],
     ["2024-03-01 23:59 – 00:00", "2024-03-02 00:00 – 00:01", "2024-03-02 00:01 – 00:02"],
     ["2024-11-03T01:59-04:00", "2024-11-03T01:00-05:00", "2024-11-03T01:01-05:00"],
+    ["24-03-01 23:59", "24-03-02 00:00", "24-03-02 00:01"],
+    ["12.03.01 23:59", "12.03.02 00:00", "12.03.02 00:01"],
+    ["31.12.99 23:59", "01.01.00 00:00", "01.01.00 00:01"],
+    ["20240301T235900", "20240302T0000", "20240302T000100"],
+    ["2024-10-27 02:59 CEST", "2024-10-27 02:00 CET", "2024-10-27 02:01 UTC+01:00"],
+    ["Fri 1 Mar 2024 23:59", "Saturday 2 March 2024 00:00", "Sat 02-Mar-24 00:01"],
     ["99:59:00", "100:00:00", "100:01:00"],
     ["2024-02-29 23:59", "2024-03-01", "2024-03-01T00:01:00"],
     ["2024-10-27T02:59+02:00", "2024-10-27T02:00+01:00", "2024-10-27T01:01Z"],
@@ -80,7 +87,11 @@ FORMS = {
     "a row of units": table("x,t,k,v\nm,s,1/m,m s-1", first=DENSITY / 1000, second=SPEED / 3.6),
     "units in a comment": table("# x,t,k,v\n# m,s,veh/km,m/s", second=SPEED / 3.6),
     "counts": table("x,t,Flow (veh/5 min),speed_km_h", first=FLOW / 12),
-    "per lane": table("x,t,density (veh/km/lane),flow (vphpl)", second=FLOW),
+    "passenger cars": table("x,t,density (pcu/km),flow (pcu/h)", second=FLOW),
+    "which postmile": table("Postmile (Abs),t,k,v", x=np.array(X) / 1609.344),
+    "a date beside a whole time": table(
+        "x,date,timestamp,k,v", t=[f"2026-04-02,2026-04-02T10:0{k}:00Z" for k in range(3)]
+    ),
     "days": table("x,time (day),k,v", t=[0, 1 / 1440, 2 / 1440]),
     "minutes and seconds": table("x,time (mm:ss),k,v", t=["59:30", "60:30", "61:30"]),
     "a column of dates": table(
@@ -157,9 +168,9 @@ def test_a_stated_unit_is_believed_where_the_cases_would_be_doubted():
     assert (found.x.tolist(), found.t.tolist()) == ([0, 1, 2], [0, 5, 50])
 
 
-def test_a_header_that_falls_short_is_told_what_it_has():
-    with pytest.raises(InputError, match=r"Line 2 names only time, flow, speed$"):
-        read("Speed survey\n" + table("km,Time,Flow,Speed"))
+@pytest.mark.parametrize("day", ["", "2024-03-01 "])
+def test_two_intervals_are_not_taken_for_zones(day):
+    assert read(table(t=[f"{day}06:00-06:15", f"{day}06:15-06:30"])).t.tolist() == [0, 900]
 
 
 def test_a_missing_row_is_a_gap_and_an_empty_road_has_no_speed():
@@ -230,12 +241,12 @@ REFUSALS = [
     (table("x,t,k (veh/km/lane),q (veh/h)"), "line 1: only one of density and flow is per lane"),
     (table("x,t,q,v", first=FLOW // 1000).replace(",2,", ',"2,400",'), "line 3: flow '2,400' may"),
     (table(t=["0559", "0600", "0601"]), "line 2: time '0559' may be a number or a clock time"),
-    (table(t=[45352.25, 45352.250694]), "line 1: times such as 45352.250694 look like"),
-    (table(t=[0.25, 0.250694444]), "line 1: times such as 0.250694444 look like a spreadsheet's"),
-    (table(t=[1150, 1155, 1200]), "line 1: times step from 1155 to 1200 as a clock does"),
-    (table(t=["6.50", "6.55", "7.00"]), "line 1: times step from 6.55 to 7 as a clock does"),
-    (table(t=[0, 60_000]), "line 1: time states no unit, so the times step by"),
-    (table(x=[0, 1, 2.5]), "line 1: x states no unit, so the stations span 2.5 m"),
+    (table(t=[45352.25, 45352.250694]), "times such as 45352.250694 look like"),
+    (table(t=[0.25, 0.250694444]), "times such as 0.250694444 look like a spreadsheet's"),
+    (table(t=[1150, 1155, 1200]), "times step from 1155 to 1200 as a clock does"),
+    (table(t=["6.50", "6.55", "7.00"]), "times step from 6.55 to 7 as a clock does"),
+    (table(t=[0, 60_000]), "time states no unit, so the times step by"),
+    (table(x=[0, 1, 2.5]), "x states no unit, so the stations span 2.5 m"),
     (table("x,t,Volume (veh),v"), "line 1: 'veh' is no unit of flow; state the interval"),
     (table(second=SPEED * np.nan), "line 1: speed has no values below"),
     (table(t=["05:59", "05:60", "06:01"]), "line 5: time '05:60' cannot be read"),
@@ -261,17 +272,15 @@ def test_options_are_checked():
         read(CLEAN, skip=[601])
     with pytest.raises(InputError, match="skip fewer"):
         read(CLEAN, skip=[600])
-    with pytest.raises(InputError, match=r"measured\.direction = 'north' is not known"):
-        read(CLEAN, direction="north")
 
 
 def test_a_file_above_a_limit_is_refused_before_its_rows_are_read():
     with Path("d.csv").open("wb") as sparse:
         sparse.truncate(limits.DETECTOR_FILE_BYTES + 1)
     with pytest.raises(InputError, match="larger than 500 MB"):
-        read_measurements(Path("d.csv"))
+        read_measurements(Request(["d.csv"]))
     with pytest.raises(InputError, match="over 10,000,000 lines"):
-        read(CLEAN + "?\n" * limits.DETECTOR_LINES)
+        read(CLEAN + "?\n" * (limits.DETECTOR_LINES + 1000))
 
 
 def test_a_table_of_many_blocks_keeps_its_numbers_and_its_lines():

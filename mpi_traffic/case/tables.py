@@ -9,7 +9,7 @@ from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
 from mpi_traffic import limits
-from mpi_traffic.case import values
+from mpi_traffic.case import measured_values, values
 from mpi_traffic.errors import InputError, refusal
 
 Table = TypeVar("Table")
@@ -25,6 +25,11 @@ def extra_key(reader: Callable[[Any], Any], default: Any) -> Any:
     return dataclasses.field(
         default=default, metadata={"reader": reader, "name": None, "extra": True}
     )
+
+
+def table_key(reader: Callable[[Any], Any]) -> Any:
+    """A key whose value may be a table of its own, which has no hash."""
+    return dataclasses.field(default=None, hash=False, metadata={"reader": reader, "name": None})
 
 
 def number_or_formula(value: Any) -> float | str:
@@ -103,11 +108,27 @@ class Ramp:
 
 @dataclass(frozen=True)
 class Measured:
-    file: str = key(values.path)
+    file: str | tuple[str, ...] = key(measured_values.files)
     skip: tuple[float, ...] = key(values.number_list, ())
     direction: str | None = key(values.choice(("rising", "falling")), None)
     score_from: float | None = key(values.not_negative, None)
     end_speed: str | None = key(values.choice(("measured", "law")), None)
+    columns: dict[str, str] | None = table_key(measured_values.columns)
+    units: dict[str, str] | None = table_key(measured_values.units)
+    date_format: str | None = key(measured_values.time_format, None)
+    time_format: str | None = key(measured_values.time_format, None)
+    timezone: str | None = key(measured_values.timezone, None)
+    stations: str | dict[str, float] | None = table_key(measured_values.stations)
+    keep: dict[str, tuple[str, ...]] | None = table_key(measured_values.choices)
+    drop: dict[str, tuple[str, ...]] | None = table_key(measured_values.choices)
+    lanes: float | None = key(values.positive, None)
+    between: tuple[float, ...] | None = key(measured_values.between, None)
+    since: float | str | None = key(measured_values.moment, None, name="from")
+    to: float | str | None = key(measured_values.moment, None)
+    hours: tuple[str, ...] | None = key(measured_values.hours, None)
+    daily: bool = extra_key(values.flag, False)
+    warm_up: float = extra_key(values.not_negative, 0.0)
+    ramps: str | None = key(values.choice(("counts",)), None)
 
 
 @dataclass(frozen=True)

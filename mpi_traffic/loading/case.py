@@ -44,6 +44,7 @@ class Case(Setting):
         """By dotted key, all that decides the numbers of a run up to any given time."""
         document = self.to_dict()
         del document["time"], document["checkpoint"], document["output"]["file"]
+        document.get("measured", {}).pop("stations", None)  # Its numbers are in the fingerprint.
         keys = {"macro": [macro.name for macro in self.macro]}
         document |= {f"macro.{macro['name']}": macro for macro in document.pop("macro")}
         document |= {f"ramp.{k}": ramp for k, ramp in enumerate(document.pop("ramp", []))}

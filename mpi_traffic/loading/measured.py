@@ -2,42 +2,99 @@
 
 import math
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from mpi_traffic.case import document, tables
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.measured_values import FRAME, is_frame
 from mpi_traffic.case.units import read_units
-from mpi_traffic.errors import InputError
+from mpi_traffic.case.values import as_list
+from mpi_traffic.errors import InputError, refusal
+from mpi_traffic.loading import suspicions
+from mpi_traffic.measurements import patterns
 from mpi_traffic.measurements.detectors import Measurements, read_measurements
+from mpi_traffic.measurements.request import Request
+
+TABLES_WITHIN = ("columns", "units", "stations", "keep", "drop")
 
 
 def find_file(name: str, directory: Path) -> Path:
     """The later places serve a name given with --set, and a copy of a bundled example."""
     places = [folder / name for folder in (directory, Path.cwd(), document.BUNDLED)]
-    return next(filter(os.path.exists, places), places[0])
+    found = (place for place in places if any(map(os.path.exists, patterns.matches(str(place)))))
+    return next(found, places[0])
+
+
+def measured_table(given: Document, directory: Path) -> tables.Measured:
+    """With the full paths of its files, so that it serves from any directory."""
+    keys = {key: value for key, value in given["measured"].items() if "." not in key}
+    for key, value in given["measured"].items():  # As from --set measured.units.speed=mph.
+        outer, dot, inner = key.partition(".")
+        if dot and outer in TABLES_WITHIN and isinstance(keys.get(outer, {}), Mapping):
+            keys[outer] = {**keys.get(outer, {}), inner: value}
+        elif dot:
+            keys[key] = value
+    table = tables.read_table(tables.Measured, keys, "measured")
+
+    def full(name: str) -> str:
+        return name if name == FRAME else str(find_file(name, directory.absolute()))
+
+    try:
+        file = full(table.file) if isinstance(table.file, str) else tuple(map(full, table.file))
+    except InputError as error:
+        raise InputError(f"measured.file: {error}") from None
+    stations = full(table.stations) if isinstance(table.stations, str) else table.stations
+    return replace(table, file=file, stations=stations)
 
 
 def measurements_of(given: Document, directory: Path, before: float = math.inf) -> Measurements:
-    """Rows from the time `before` on are left unread."""
-    table = tables.read_table(tables.Measured, given["measured"], "measured")
+    """Without the rows from the time `before` on."""
+    table, frame = measured_table(given, directory), given["measured"]["file"]
+    if table.file == FRAME and not is_frame(frame):
+        raise refusal("measured.file", FRAME, "stands for data from Python; give them again")
     units = None
     if "units" in given:
         top_speed = tables.read_table(tables.Model, given.get("model", {}), "model").top_speed
         stated, _ = read_units(tables.read_table(tables.Units, given["units"], "units"), top_speed)
         units = tables.as_dict(stated)
-    path = find_file(table.file, directory)
+    request = Request(
+        files=[frame] if is_frame(frame) else as_list(table.file),
+        case_units=units,
+        columns=_by_column(table.columns),
+        units=_by_column(table.units),
+        date_format=table.date_format,
+        time_format=table.time_format,
+        timezone=table.timezone,
+        stations=table.stations,
+        keep=table.keep or {},
+        drop=table.drop or {},
+        lanes=table.lanes,
+        between=table.between,
+        skip=table.skip,
+        direction=table.direction,
+        since=table.since,
+        to=table.to,
+        hours=table.hours,
+        daily=table.daily,
+    )
     try:
-        return read_measurements(path, units, table.skip, table.direction, before)
+        found = read_measurements(request).before(before)
     except InputError as error:
         raise InputError(f"measured.file: {error}") from None
+    return replace(found, notices=(*found.notices, *suspicions.notices(found, units)))
+
+
+def _by_column(given: Mapping[str, str] | None) -> dict[str, str]:
+    return {"time" if name == "t" else name: text for name, text in (given or {}).items()}
 
 
 def filled_in(given: Document, directory: Path, found: Measurements) -> Document:
     """With the road and the span of the measurements, where the case leaves them out."""
-    name = tables.read_table(tables.Measured, given["measured"], "measured").file
     road = {"start": float(found.x[0]), "end": float(found.x[-1]), "ends": "open"}
     return given | {
-        "measured": given["measured"] | {"file": str(find_file(name, directory))},
+        "measured": tables.as_dict(measured_table(given, directory)),
         "road": road | given.get("road", {}),
         "time": {"end": float(found.t[-1])} | given.get("time", {}),
     }

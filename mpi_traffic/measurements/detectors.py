@@ -1,25 +1,21 @@
-"""A table of detectors, with a row per station and time, as fields in space and time."""
+"""Tables of detectors, with a row per station and time, as fields in space and time."""
 
 import hashlib
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from mpi_traffic import limits
 from mpi_traffic.arrays import Integers, Reals
-from mpi_traffic.errors import InputError, refusal
-from mpi_traffic.measurements import fields, stated
-from mpi_traffic.measurements.readings import QUANTITIES, VOCABULARY, read_rows
-from mpi_traffic.measurements.table import open_table
+from mpi_traffic.errors import InputError
+from mpi_traffic.measurements import fields
+from mpi_traffic.measurements.days import DAY, Calendar, Day
+from mpi_traffic.measurements.readings import QUANTITIES, Readings, Source, listed
+from mpi_traffic.measurements.request import Request
 from mpi_traffic.measurements.units import factor
 
-DIRECTIONS = ("rising", "falling")
-FEWEST_STATIONS = 3
-STATIONS_LISTED = 12
 STEPS_IN_A_PAUSE = 1.5
 # In m and s. Beyond these, a column that states no unit is hardly in the case's.
 SHORTEST_ROAD, LONGEST_ROAD, LONGEST_STEP = 100, 1e6, 7200
@@ -40,11 +36,25 @@ class Measurements:
     origin: float  # the time of t = 0 where the file counts time in numbers, in its own unit
     derived: str | None  # the quantity that has no column in the file
     notices: tuple[str, ...]
+    names: tuple[str, ...] = ()  # of the stations, if the file has any
+    columns: Mapping[str, Source] = field(default_factory=dict)
+    calendar: Calendar | None = None  # if the file has clock times or dates
+    second: float = 1.0  # in the unit of t, if there is a calendar
+    is_daily: bool = False  # so the nights are no gaps
+    readings: Readings | None = field(default=None, repr=False)
 
     @property
     def gaps(self) -> dict[str, Integers]:
         """For each quantity, how many values each station lacks."""
         return {name: np.isnan(getattr(self, name)).sum(axis=0) for name in QUANTITIES}
+
+    @property
+    def absent_times(self) -> Integers:
+        """For each step in t, how many times it leaves out. No array has a row for them."""
+        steps = np.diff(self.t) / np.quantile(np.diff(self.t), 0.5, method="lower")
+        if self.is_daily:
+            steps[[day.rows.start - 1 for day in self.days[1:]]] = 1
+        return np.where(steps > STEPS_IN_A_PAUSE, steps.round() - 1, 0).astype(np.int64)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -54,96 +64,105 @@ class Measurements:
             digest.update(np.nan_to_num(array, nan=-1.0).tobytes())
         return f"data with checksum {digest.hexdigest()[:12]}"
 
+    @cached_property
+    def days(self) -> tuple[Day, ...]:
+        """Those that have rows. Times that are plain numbers make one day."""
+        return self.calendar.days if self.calendar else (Day("", slice(0, len(self.t))),)
 
-def read_measurements(
-    path: Path,
-    units: Mapping[str, str] | None = None,
-    skip: Sequence[float] = (),
-    direction: str | None = None,
-    before: float = math.inf,
-) -> Measurements:
-    """Raises InputError, with the line and the cause, for whatever is ambiguous.
+    @property
+    def time_of_day(self) -> Reals | None:
+        """For each row, the seconds since midnight by the local clock."""
+        return self.calendar and self.calendar.clock % DAY
 
-    `units` gives the case's "length", "time", "speed", "density" and "flow". `skip` lists
-    positions as the file has them. `direction` says whether these are "rising" or "falling" in
-    the direction of travel; falling ones are mirrored within their span. Rows from the time
-    `before` on are dropped before any value is judged, so they have no say in what counts as a gap.
-    """
-    if direction not in (None, *DIRECTIONS):
-        raise refusal("measured.direction", direction, 'is not known; use "rising" or "falling"')
-    with open_table(path, VOCABULARY, limits.DETECTOR_FILE_BYTES) as table:
-        readings = read_rows(table)
-        conversion = stated.conversion(table.header, readings.start is not None, units)
-        t = readings.times * conversion.factors.get("time", 1.0)
-        t = t[t < before]
-        readings = readings.first(len(t))
-        kept = _kept(readings.positions, skip)
-        given, lines, remarks = fields.gridded(readings, kept)
-        remarks += fields.judge_zeros(given, lines)
-        remarks += _assumed_direction(lines) if direction is None else []
-        found = fields.completed(given, lines, conversion)
-        positions = readings.positions[kept]
-        remarks += _dead_stations(found, positions)
-        x = positions
-        if direction == "falling":
-            positions, found = positions[::-1], {k: v[:, ::-1].copy() for k, v in found.items()}
-            x = readings.positions[0] + (readings.positions[-1] - positions)
-        x = x * conversion.factors.get("x", 1.0)
+    def day(self, k: int) -> "Measurements":
+        """With t counted from its first time. The fields are views."""
+        date, rows = self.days[k]
+        day = self._rows(rows)
+        if (seconds := day.time_of_day) is None:
+            return day
+        clock = (
+            f"{seconds[0] // 3600:02.0f}:{seconds[0] // 60 % 60:02.0f}:{seconds[0] % 60 // 1:02.0f}"
+        )
+        return replace(day, start=f"{date} {clock.removesuffix(':00')}".strip())
+
+    def before(self, time: float) -> "Measurements":
+        """The rows with t < time, judged afresh: later ones have no say in what is a gap."""
+        count = int(np.searchsorted(self.t, time))
+        if count == len(self.t):
+            return self
+        return _judged(self.readings.first(count)) if self.readings else self._rows(slice(count))
+
+    def time_of(self, moment: str) -> float:
+        """The t of "2019-04-16", "14:00" or both. Raises InputError with a complaint about it."""
+        if not self.calendar:
+            raise InputError("is a date or time, but the file counts in numbers; give a number")
+        seconds, clock = self.calendar.seconds(moment), self.calendar.clock
+        # From the next row, as the clocks may have changed since the first.
+        row = min(int(np.searchsorted(np.maximum.accumulate(clock), seconds)), len(clock) - 1)
+        return float(self.t[row] + (seconds - clock[row]) * self.second)
+
+    def _rows(self, rows: slice) -> "Measurements":
+        t, calendar = self.t[rows], self.calendar and self.calendar.part(rows)
+        parts = {name: getattr(self, name)[rows] for name in QUANTITIES}
+        # From whole seconds, so that days with the same clock times have the same t to the bit.
+        since = ((t - t[:1]) / self.second).round(6) * self.second if calendar else t - t[:1]
+        return replace(self, t=since, calendar=calendar, readings=None, **parts)
+
+
+def read_measurements(request: Request) -> Measurements:
+    """Raises InputError, with the line and the cause, for whatever is ambiguous."""
+    from mpi_traffic.measurements import gridding, rows  # pandas is slow to import.
+
+    found = rows.Rows(request)
+    files = [str(f) if isinstance(f, str | Path) else "the DataFrame" for f in request.files]
+    name = files[0] if len(files) == 1 else f"{files[0]} (with {len(files) - 1} more)"
+    try:
+        readings = gridding.gridded(found, request, name)
+    except InputError as error:
+        raise InputError(". ".join([f"{name}, {error}", *found.notices[:3]])) from None
+    return _judged(readings)
+
+
+def _judged(readings: Readings) -> Measurements:
+    factors, positions, names = readings.conversion.factors, readings.positions, readings.names
+    x, t = positions, readings.times * factors.get("time", 1.0)
+    if readings.is_falling:  # They are mirrored within their span.
+        positions, names = positions[::-1], names[::-1]
+        x = readings.span[0] + (readings.span[1] - positions)
+    x = x * factors.get("x", 1.0)
+    try:
         _check_axes(x, t)
-        _check_unstated_units(np.ptp(readings.positions), t, conversion, table.header.line)
-        remarks += _pauses(t, lines)
+        found, remarks = fields.judged(readings)
+        remarks += _dead_stations(found, readings.positions)
+        _check_unstated_units(readings, t)
+    except InputError as error:
+        raise InputError(f"{readings.name}, {error}") from None
+    if readings.is_falling:
+        found = {name: values[:, ::-1].copy() for name, values in found.items()}
     for array in (x, t, positions, *found.values()):
         array.setflags(write=False)
-    return Measurements(
+    measured = Measurements(
         x=x,
         t=t,
-        **found,
+        density=found["density"],
+        speed=found["speed"],
+        flow=found["flow"],
         positions=positions,
-        position_unit=table.header.unit("x"),
+        position_unit=readings.columns["x"].unit,
         start=readings.start,
         origin=readings.origin,
-        derived=next((name for name in QUANTITIES if name not in given), None),
-        notices=(*table.notices, *(f"{path} {text}" for text in (*conversion.notices, *remarks))),
+        derived=next((name for name in QUANTITIES if name not in readings.values), None),
+        notices=(),
+        names=names,
+        columns=readings.columns,
+        calendar=readings.calendar,
+        second=factors.get("time", 1.0),
+        is_daily=readings.is_daily,
+        readings=readings,
     )
-
-
-def _kept(positions: Reals, skip: Sequence[float]) -> Integers:
-    keep = np.ones(len(positions), bool)
-    for position in skip:
-        distances = np.abs(positions - position)
-        if not distances.min() <= 1e-9 * abs(position):
-            nearest = np.sort(positions[np.argsort(distances)[:STATIONS_LISTED]])
-            raise InputError(
-                f"no station is at {position:.12g}, which measured.skip lists; give positions as "
-                f"the file has them, such as {_listed(nearest)}"
-            )
-        keep[np.argmin(distances)] = False
-    if keep.sum() < FEWEST_STATIONS:
-        remedy = "add stations" if keep.all() else "skip fewer"
-        raise InputError(
-            f"fewer than three stations are left ({_listed(positions[keep]) or 'none'}); "
-            f"{remedy}: two are the ends of the road, and the others are scored"
-        )
-    return np.flatnonzero(keep)
-
-
-def _listed(positions: Reals) -> str:
-    listed = ", ".join(f"{position:.12g}" for position in positions[:STATIONS_LISTED])
-    return listed + (", …" if len(positions) > STATIONS_LISTED else "")
-
-
-def _assumed_direction(lines: Integers) -> list[str]:
-    """Nothing in the numbers proves a direction: waves travel both ways."""
-    steps = np.diff(lines, axis=1)[(lines[:, 1:] > 0) & (lines[:, :-1] > 0)]
-    if steps.size and (steps < 0).all():
-        raise InputError(
-            f"line {lines[lines > 0].min()}: the stations are listed with falling positions; set "
-            'measured.direction to "falling" if traffic goes that way, or else to "rising"'
-        )
-    return [
-        "is read with traffic going towards rising positions; "
-        'set measured.direction to "rising" to confirm that, or to "falling"'
-    ]
+    remarks = [*readings.conversion.notices, *remarks, *_pauses(measured, readings)]
+    notices = (*readings.notices, *(f"{readings.name} {remark}" for remark in remarks))
+    return replace(measured, notices=notices)
 
 
 def _dead_stations(found: fields.Fields, positions: Reals) -> list[str]:
@@ -156,33 +175,37 @@ def _dead_stations(found: fields.Fields, positions: Reals) -> list[str]:
             )
     if dead[1:-1].all():
         raise InputError("no station between the ends has any data; add one that has")
-    return [f"has only gaps or zeros at {_listed(positions[dead])}"] if dead.any() else []
+    return [f"has only gaps or zeros at {listed(positions[dead])}"] if dead.any() else []
 
 
-def _pauses(t: Reals, lines: Integers) -> list[str]:
-    """Times that no station has are not in the arrays, so the count of gaps cannot show them."""
-    steps = np.diff(t) / np.quantile(np.diff(t), 0.5, method="lower")
-    if steps.max() <= STEPS_IN_A_PAUSE:
+def _pauses(found: Measurements, readings: Readings) -> list[str]:
+    if not (absent := found.absent_times).any():
         return []
-    line = lines[np.argmax(steps) + 1].max()
+    line = readings.lines[np.argmax(absent) + 1].max()
     return [
-        f"has times without any row: {(steps > STEPS_IN_A_PAUSE).sum():,} of its steps are long, "
-        f"up to {steps.max():.3g} times the usual one" + (f", before line {line}" if line else "")
+        f"has times without any row: {np.count_nonzero(absent):,} of its steps are long, up to "
+        f"{absent.max() + 1:,} times the usual one"
+        + (f", before {readings.where(line)}" if line else "")
+        + "; measured.daily = true runs each day alone"
+        * (len(found.days) > 1 and not found.is_daily)
     ]
 
 
-def _check_unstated_units(length: float, t: Reals, found: stated.Conversion, line: int) -> None:
-    if not found.units:
+def _check_unstated_units(readings: Readings, t: Reals) -> None:
+    units, length = readings.conversion.units, np.ptp(readings.span)
+    if not units:
         return
     for name, kind, size, what, unit, (least, most), example in (
-        ("x", "length", length, "stations span", "m", (SHORTEST_ROAD, LONGEST_ROAD), "x (km)"),
-        ("time", "time", np.diff(t).min(), "times step by", "s", (0, LONGEST_STEP), "time (ms)"),
+        ("x", "length", length, "stations span", "m", (SHORTEST_ROAD, LONGEST_ROAD), 'x = "km"'),
+        ("time", "time", np.diff(t).min(), "times step by", "s", (0, LONGEST_STEP), 't = "ms"'),
     ):
-        taken_in = found.units[kind]
-        if name not in found.factors and not least <= size * factor(taken_in, unit) <= most:
+        if (
+            name not in readings.conversion.stated
+            and not least <= size * factor(units[kind], unit) <= most
+        ):
             raise InputError(
-                f"line {line}: {name} states no unit, so the {what} {size:g} "
-                f"{taken_in}; state its unit in the header, as in {example}"
+                f"{name} states no unit, so the {what} {size:g} {units[kind]}; "
+                f"state its unit, as in measured.units = {{ {example} }}"
             )
 
 

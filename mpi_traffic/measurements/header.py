@@ -1,11 +1,11 @@
 """The line of a table that names its columns, and what its names and units are."""
 
 import csv
+import json
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
-from mpi_traffic.errors import InputError
 from mpi_traffic.measurements.marks import COMMENT_MARKS, NUMBER, is_comment
 
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -17,6 +17,7 @@ UNIT_WORDS |= {"mph", "kph", "kmh", "mps", "fps"}
 DIGITS_OF_A_UNIT = re.compile(r"\b1(?=/[a-z])|(?<=[a-z])(?:\^?-1|⁻¹)|(?<=[a-z]/)\d+(?= ?[a-z])")
 LINES_SEARCHED, LINES_FOR_A_HINT = 1000, 30
 LONGEST_LINE = 100_000
+COLUMNS_LISTED, LONGEST_NAME = 20, 70
 # Within brackets a delimiter separates nothing, so a private character stands in for it.
 HIDDEN = {ord(delimiter): 0xF8F0 + k for k, delimiter in enumerate(DELIMITERS)}
 SHOWN = {stand_in: delimiter for delimiter, stand_in in HIDDEN.items()}
@@ -31,8 +32,39 @@ class Vocabulary:
     needs: str  # the same in words, with an example
     unit_words: Collection[str] = frozenset(UNIT_WORDS)
     qualifiers: Collection[str] = ()  # words before a name that do not change its meaning
+    declared: Mapping[str, str] = field(default_factory=dict)  # the user's cell for a name
+    # Given the names that are there, a pattern for the likely cell of each that could be declared.
+    hints: Callable[[Collection[str | None]], Mapping[str, str]] = lambda names: {}
 
-    def column(self, cell: str) -> tuple[str | None, str]:
+    def header(self, cells: list[str], line: int = 1, delimiter: str = ",") -> "Header":
+        columns = [self._column(cell) for cell in cells]
+        columns = [(None, "") if name in self.declared else (name, unit) for name, unit in columns]
+        for name, written in self.declared.items():
+            for place in places_of(written, cells):
+                columns[place] = name, self._unit_in(cells[place])
+        names, units = [name for name, _ in columns], [unit for _, unit in columns]
+        return Header(line, line, delimiter, names, units, cells)
+
+    def _unit_in(self, cell: str) -> str:
+        words = WORD.findall(BRACKETED.sub("", cell).lower())
+        named = max((k for k, word in enumerate(words) if word not in self.unit_words), default=0)
+        brackets = [part[1:-1].strip() for part in BRACKETED.findall(cell)]
+        return " ".join([*words[named + 1 :], *brackets])
+
+    def advice(self, header: "Header", unclear: str | None = None) -> str:
+        """The columns that there are, and the line that would name those that are not clear."""
+        found = [name for name in header.names if name != unclear]
+        entries = dict(self.declared)
+        for name, hint in self.hints(found).items():
+            free = zip(header.cells, header.names, strict=True)
+            cells = [cell for cell, taken in free if taken in (None, name, "date")]
+            likely = [cell for cell in cells if re.search(hint, cell[:LONGEST_NAME], re.I)]
+            entries[name] = likely[0][:LONGEST_NAME] if likely else "…"
+        if entries == self.declared:
+            return header.listing
+        return f"{header.listing}. {line_to_add('columns', entries)}"
+
+    def _column(self, cell: str) -> tuple[str | None, str]:
         """The column that a cell names, if any, and the unit that it states."""
         words = WORD.findall(BRACKETED.sub("", cell).lower())
         if words and words[0] in self.qualifiers:
@@ -60,6 +92,12 @@ class Header:
     units: list[str]
     cells: list[str]  # as written
 
+    @property
+    def listing(self) -> str:
+        cells = [repr(cell[:LONGEST_NAME])[:80] for cell in self.cells if cell]
+        more = ", …" * (len(cells) > COLUMNS_LISTED)
+        return f"Line {self.line} has the columns {', '.join(cells[:COLUMNS_LISTED])}{more}"
+
     def is_called(self, name: str, words: Collection[str]) -> bool:
         """Is there such a column, with one of these words in its cell?"""
         cell = self.cells[self.names.index(name)] if name in self.names else ""
@@ -67,6 +105,26 @@ class Header:
 
     def unit(self, name: str) -> str:
         return self.units[self.names.index(name)]
+
+
+def line_to_add(key: str, entries: Mapping[str, str]) -> str:
+    pairs = (
+        f"{'t' if name == 'time' else name} = {json.dumps(text, ensure_ascii=False)}"
+        for name, text in entries.items()
+    )
+    return f"Check this line, and put it under [measured]:\n    {key} = {{ {', '.join(pairs)} }}"
+
+
+def places_of(written: str, cells: list[str]) -> list[int]:
+    """The cells that a user means: in any letter case, and if need be without their brackets."""
+
+    def plain(text: str) -> str:
+        return " ".join(text.casefold().split()).lstrip("#%/ ").replace(" (", "(")
+
+    exact = [k for k, cell in enumerate(cells) if plain(cell) == plain(written)]
+    return exact or [
+        k for k, c in enumerate(cells) if plain(BRACKETED.sub("", c)) == plain(written)
+    ]
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -80,7 +138,7 @@ def bare(cell: str) -> str:
     return cell.strip().strip("'").strip()
 
 
-def find_header(lines: list[str], vocabulary: Vocabulary) -> Header:
+def find_header(lines: list[str], vocabulary: Vocabulary) -> Header | None:
     """The last line before the numbers that names the columns: a title may mention them too."""
     header, commented = None, False
     for number, line in enumerate(lines, start=1):
@@ -91,20 +149,19 @@ def find_header(lines: list[str], vocabulary: Vocabulary) -> Header:
             header, commented = candidate, comment
         elif header and not comment and _holds_numbers(line, header.delimiter):
             break
-    if header is None:
-        hint = _nearest_miss(lines[:LINES_FOR_A_HINT], vocabulary)
-        raise InputError(f"line 1: no header names the columns {vocabulary.needs}{hint}")
-    return _with_units_rows(header, lines, vocabulary)
+    return header and _with_units_rows(header, lines, vocabulary)
 
 
-def _nearest_miss(lines: list[str], vocabulary: Vocabulary) -> str:
-    named = [
-        (list(dict.fromkeys(filter(None, found.names))), number)
-        for number, line in enumerate(lines, start=1)
-        for found in _as_headers(line, number, vocabulary)
-    ]
-    names, number = max(named, key=lambda pair: len(pair[0]), default=([], 0))
-    return f". Line {number} names only {', '.join(names)}" if len(names) > 1 else ""
+def nearest_miss(lines: list[str], vocabulary: Vocabulary) -> Header | None:
+    """The line that looks most like a header."""
+
+    def likeness(header: Header) -> tuple[bool, int, int]:
+        words = sum(cell[:1].isalpha() for cell in header.cells)
+        return header.delimiter != " " and words > 1, len(set(header.names) - {None}), words
+
+    numbered = enumerate(lines[:LINES_FOR_A_HINT], start=1)
+    splits = [found for k, line in numbered for found in _as_headers(line, k, vocabulary)]
+    return max(splits, key=likeness, default=None)
 
 
 def _as_headers(line: str, number: int, vocabulary: Vocabulary) -> Iterator[Header]:
@@ -113,9 +170,7 @@ def _as_headers(line: str, number: int, vocabulary: Vocabulary) -> Iterator[Head
     for delimiter in filter(line.__contains__, DELIMITERS):
         text = _units_joined(line) if delimiter == " " else line
         cells = [cell.translate(SHOWN) for cell in split_cells(text, delimiter)]
-        columns = [vocabulary.column(cell) for cell in cells]
-        names, units = [name for name, _ in columns], [unit for _, unit in columns]
-        yield Header(number, number, delimiter, names, units, cells)
+        yield vocabulary.header(cells, number, delimiter)
 
 
 def _units_joined(line: str) -> str:

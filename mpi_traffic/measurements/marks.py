@@ -1,4 +1,4 @@
-"""What the text of a cell can be: a number, the start of a comment, or a spreadsheet's error."""
+"""What the text of a cell can be: a number, a gap, the start of a comment, or an error value."""
 
 import re
 
@@ -10,6 +10,12 @@ ERROR_VALUE = re.compile(
     r"|NA|NV|YOK|HIÁNYZIK|NENÍ_K_DISPOZICI|NEDOSTUPNÝ|GETTING_DATA)"
 )
 TOO_WIDE = re.compile(r"#{3,}")  # what a spreadsheet shows for a number wider than its column
+GAP_WORDS = {"", "nan", "na", "n/a", "n.a.", "<na>", "null", "none", "missing", "\\n"}
+GAP_SIGNS = re.compile(r"[-–—?*.]+")
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in GAP_WORDS or bool(GAP_SIGNS.fullmatch(cell)) or is_error_value(cell)
 
 
 def is_error_value(cell: str) -> bool:

@@ -12,9 +12,7 @@ from mpi_traffic import limits
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import InputError
 from mpi_traffic.measurements.header import Vocabulary
-from mpi_traffic.measurements.numbers import NumberReader
 from mpi_traffic.measurements.stated import stated_factors
-from mpi_traffic.measurements.table import Table, open_table
 
 VOCABULARY = Vocabulary(
     spellings={
@@ -53,10 +51,15 @@ def read_profile(
 
     With the case's `units`, a column that states its unit is converted before it is scaled.
     """
-    with open_table(path, VOCABULARY, limits.PROFILE_FILE_BYTES) as table:
-        numbers = NumberReader(table.header.delimiter)
-        columns, lines = _columns(table, numbers, ["x", *scales])
-        factors = stated_factors(table.header, columns, units) if units else {}
+    from mpi_traffic.measurements import numbers, sources  # pandas is slow to import.
+
+    table = sources.only_table(path, VOCABULARY, limits.PROFILE_FILE_BYTES, limits.PROFILE_ROWS)
+    with table.blamed():
+        reader, rows = numbers.NumberReader(table.header.delimiter), table.rows(["x", *scales])
+        if len(rows) < 2:
+            raise InputError(f"line {table.header.line}: fewer than two rows follow; give more")
+        columns, lines = {name: reader.read(name, rows[name]) for name in rows}, list(rows.index)
+        factors = stated_factors(table.header, list(columns), units) if units else {}
         columns = {name: column * factors.get(name, 1.0) for name, column in columns.items()}
         _check(columns, lines, scales, "model.top_speed" if units else "initial.speed_scale")
     notices, span = table.notices, np.ptp(columns["x"])
@@ -65,29 +68,12 @@ def read_profile(
             f"{path} spans a length of {span:g} and is stretched to the road's {road_length:g}; "
             "set road.start and road.end to keep its length",
         )
-    if numbers.doubt:
-        notices += (f"{path}, {numbers.doubt} is read as a decimal fraction, not as thousands",)
+    if reader.doubt:
+        notices += (f"{path}, {reader.doubt} is read as a decimal fraction, not as thousands",)
     order, x = np.argsort(columns["x"]), columns["x"]
     columns["x"] = (x - x.min()) / (x.max() - x.min())
     scaled = {name: data[order] / scales.get(name, 1) + 0.0 for name, data in columns.items()}
     return Profile(scaled, notices)
-
-
-def _columns(
-    table: Table, numbers: NumberReader, wanted: list[str]
-) -> tuple[dict[str, Reals], list[int]]:
-    parts: dict[str, list[Reals]] = {}
-    lines: list[int] = []
-    for block in table.blocks(wanted):
-        lines += block.lines
-        if len(lines) > limits.PROFILE_ROWS:
-            line = lines[limits.PROFILE_ROWS]
-            raise InputError(f"line {line}: over {limits.PROFILE_ROWS:,} rows; thin them out")
-        for name, cells in block.cells.items():
-            parts.setdefault(name, []).append(numbers.read(name, cells, block.lines))
-    if len(lines) < 2:
-        raise InputError(f"line {table.header.line}: fewer than two rows follow; give at least two")
-    return {name: np.concatenate(part) for name, part in parts.items()}, lines
 
 
 def _check(

@@ -1,16 +1,17 @@
 """The units that a table's header states, and the factors that take them to a case's."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpi_traffic.errors import InputError
-from mpi_traffic.measurements.header import Header
+from mpi_traffic.measurements.header import Header, line_to_add
+from mpi_traffic.measurements.request import Request
 from mpi_traffic.measurements.units import factor
 
 KINDS = {"x": "length", "time": "time", "density": "density", "speed": "speed", "flow": "flow"}
 SPELLINGS = {
-    "veh": ("vehicle", "vehicles", "vehs", "cars"),
+    "veh": ("vehicle", "vehicles", "vehs", "cars", "pcu", "pce", "pc"),
     "m": ("metre", "metres", "meter", "meters"),
     "km": ("kilometre", "kilometres", "kilometer", "kilometers"),
     "mi": ("mile", "miles"),
@@ -23,18 +24,21 @@ SPELLINGS = {
     "ft/s": ("fps",),
     "veh/h": ("vph",),
     "veh/h/lane": ("vphpl",),
-    "lane": ("ln",),
+    "veh/mi/lane": ("vpmpl",),
+    "lane": ("ln", "lanes"),
     "/": ("per",),
 }
 SPELLED_OUT = {word: short for short, words in SPELLINGS.items() for word in words}
 NO_UNIT = ("", "-", "1")
 IN_MILES = ("milepost", "postmile")
-COUNT_REMEDY = "state the interval of a count, as in volume (veh/5 min)"
+USUAL = {"x": "km", "time": "s", "density": "veh/km", "speed": "km/h", "flow": "veh/5 min"}
+COUNT_REMEDY = 'state the interval of a count, as in measured.units = { flow = "veh/5 min" }'
 
 
 class Conversion(NamedTuple):
     units: Mapping[str, str] | None  # that the factors lead to
     factors: dict[str, float]  # by column
+    stated: dict[str, str]  # the units of the columns that have one
     notices: tuple[str, ...]
 
     @property
@@ -45,53 +49,72 @@ class Conversion(NamedTuple):
         return per_second * factor("veh/s", self.units["flow"])
 
 
-def conversion(header: Header, is_clock: bool, units: Mapping[str, str] | None) -> Conversion:
-    """Without `units`, the file's own units of length and time serve, if it states any."""
+def stated_units(header: Header, request: Request) -> dict[str, str]:
+    """Of each column that the table has: what the case declares, or else the header, or else ""."""
     stated = {name: header.unit(name) for name in KINDS if name in header.names}
-    stated = {name: unit for name, unit in stated.items() if unit not in NO_UNIT}
+    stated = {name: "" if unit in NO_UNIT else unit for name, unit in stated.items()}
+    if header.is_called("x", IN_MILES):
+        try:
+            factor(_tidied("x", stated["x"])[0], "m")
+        except InputError:  # As in Postmile (Abs), the brackets say which one it is.
+            stated["x"] = "mi" if request.case_units else ""
+    return stated | {name: unit for name, unit in request.units.items() if name in stated}
+
+
+def conversion(
+    columns: Mapping[str, str], header: Header, is_clock: bool, request: Request
+) -> Conversion:
+    """Without the case's units, the file's own of length and time serve, if it states any."""
+    stated, units = {name: unit for name, unit in columns.items() if unit}, request.case_units
     notices: tuple[str, ...] = ()
     if units is None and (stated or is_clock):
-        if is_clock or any(name in header.names and name not in stated for name in KINDS):
+        if is_clock or len(stated) < len(columns):
             cause = "gives clock times" if is_clock else "states units for some columns"
             raise InputError(
                 f"line {header.line}: the table {cause}, but the case has no units to convert "
                 "them to; add [units] to the case"
             )
-        length, time = (_tidied(name, stated[name])[0] for name in ("x", "time"))
+        length, time = (_tidied(name, stated.get(name, ""))[0] for name in ("x", "time"))
         units = {"length": length, "time": time, "speed": f"{length}/{time}"}
         units |= {"density": f"veh/{length}", "flow": f"veh/{time}"}
         notices = (f"is read in {length} and {time} throughout, as the case has no [units]",)
-    if units is None:
-        return Conversion(None, {}, ())
     stated |= {"time": "s"} if is_clock else {}
-    if header.is_called("x", IN_MILES):
-        stated.setdefault("x", "mi")
-    if "flow" not in stated and header.is_called("flow", ["volume"]):
+    factors = {
+        n: column_factor(n, unit, units, header, True) for n, unit in stated.items() if units
+    }
+    if units and "flow" not in stated and header.is_called("flow", ["volume"]):
         notices += (f"gives no unit for its volume, read as {units['flow']}; {COUNT_REMEDY}",)
-    if len({_is_per_lane(stated[name]) for name in ("density", "flow") if name in stated}) > 1:
+    counts = [name for name in ("density", "flow") if name in columns]
+    per_lane = [name for name in counts if is_per_lane(columns[name])]
+    if request.lanes:
+        factors |= {name: factors.get(name, 1.0) * request.lanes for name in per_lane or counts}
+    elif per_lane and len(per_lane) < sum(name in stated for name in counts):
         raise InputError(
-            f"line {header.line}: only one of density and flow is per lane; give both alike"
+            f"line {header.line}: only one of density and flow is per lane; set measured.lanes"
         )
-    factors = {name: _factor(name, unit, units, header.line) for name, unit in stated.items()}
-    return Conversion(units, factors, notices)
+    return Conversion(units, factors, stated, notices)
 
 
 def stated_factors(
-    header: Header, names: Iterable[str], units: Mapping[str, str]
+    header: Header, names: Sequence[str], units: Mapping[str, str]
 ) -> dict[str, float]:
     """For those of the named columns that state a unit."""
     stated = {name: header.unit(name) for name in names if name in KINDS}
-    return {n: _factor(n, u, units, header.line) for n, u in stated.items() if u not in NO_UNIT}
+    return {n: column_factor(n, u, units, header) for n, u in stated.items() if u not in NO_UNIT}
 
 
-def _factor(name: str, stated: str, units: Mapping[str, str], line: int) -> float:
+def column_factor(
+    name: str, stated: str, units: Mapping[str, str], header: Header, has_key: bool = False
+) -> float:
     unit, intervals = _tidied(name, stated)
     if name == "flow" and unit == "veh":
-        raise InputError(f"line {line}: {stated[:40]!r} is no unit of flow; {COUNT_REMEDY}")
+        raise InputError(f"line {header.line}: {stated[:40]!r} is no unit of flow; {COUNT_REMEDY}")
     try:
         return factor(unit, units[KINDS[name]]) / intervals
     except InputError as error:
-        raise InputError(f"line {line}: {stated[:40]!r}, the unit of {name}, {error}") from None
+        advice = f". {header.listing}. {line_to_add('units', {name: USUAL[name]})}" * has_key
+        complaint = f"{stated[:40]!r}, the unit of {name}, {error}{advice}"
+        raise InputError(f"line {header.line}: {complaint}") from None
 
 
 def _in_short(stated: str) -> str:
@@ -99,7 +122,7 @@ def _in_short(stated: str) -> str:
     return re.sub(r" ?/ ?", "/", " ".join(text.replace("_", " ").split())).removeprefix("in ")
 
 
-def _is_per_lane(stated: str) -> bool:
+def is_per_lane(stated: str) -> bool:
     return "lane" in _in_short(stated)
 
 

@@ -1,121 +1,148 @@
-"""The rows of a table, a block at a time, so that millions of cells are never held as text."""
+"""One table: its header, and its rows as pandas reads them, each under the number of its line."""
 
 import contextlib
-import csv
-from collections.abc import Iterator, Sequence
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+
+import pandas as pd
 
 from mpi_traffic.errors import InputError
-from mpi_traffic.measurements.header import (
-    LINES_SEARCHED,
-    LONGEST_LINE,
-    Header,
-    Vocabulary,
-    bare,
-    find_header,
-    split_cells,
-)
+from mpi_traffic.measurements import header as headers
+from mpi_traffic.measurements.header import LONGEST_LINE, Header, Vocabulary
 from mpi_traffic.measurements.marks import COMMENT_MARKS, is_comment, is_error_value
-from mpi_traffic.measurements.text import read_text
+from mpi_traffic.measurements.text import Text
 
-BLOCK_CHARACTERS = 2**16
 CHARACTERS_SEARCHED = 1_000_000
 
 
-@dataclass(frozen=True)
-class Block:
-    """Some rows: the line of each in the file, and their cells by the name of the column."""
-
-    lines: list[int]
-    cells: dict[str, Sequence[str]]
+class NoHeader(InputError):
+    """Of the sheets of a workbook or the files of an archive, some may be no such table."""
 
 
 @dataclass(frozen=True)
 class Table:
-    text: str
+    name: str
     header: Header
-    start: int  # of the data in the text
-    notices: tuple[str, ...]
+    vocabulary: Vocabulary
+    cells: Callable[[list[int]], pd.DataFrame]  # of the columns in these places, in their order
+    assumption: tuple[str, ...] = ()  # of its encoding
 
-    def blocks(self, wanted: Sequence[str]) -> Iterator[Block]:
-        """The rows, with those of the wanted columns that the table has."""
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Only names and units can change their meaning with the code page, and stay readable."""
+        return () if "".join(self.header.cells + self.header.units).isascii() else self.assumption
+
+    def rows(self, wanted: Sequence[str], **others: int) -> pd.DataFrame:
+        """Those of the wanted columns that the table has, and those in the other places."""
         header = self.header
         for name in wanted:
             if header.names.count(name) > 1:
-                raise InputError(f"line {header.line}: two columns could be {name}; rename one")
-        places = {name: header.names.index(name) for name in wanted if name in header.names}
-        start, first = self.start, header.last_line + 1
-        while start < len(self.text):
-            stop = self.text.find("\n", start + BLOCK_CHARACTERS)
-            stop = len(self.text) if stop < 0 else stop
-            lines = self.text[start:stop].split("\n")
-            numbers, rows = _rows(lines, first, header)
-            if rows:
-                columns = list(zip(*rows, strict=True))
-                yield Block(numbers, {name: columns[place] for name, place in places.items()})
-            start, first = stop + 1, first + len(lines)
-
-
-@contextlib.contextmanager
-def open_table(path: Path, vocabulary: Vocabulary, largest: int) -> Iterator[Table]:
-    """A refusal raised within gains the file's name, and its encoding if that may be to blame."""
-    text, assumption = read_text(path, largest)
-    lines = text[:CHARACTERS_SEARCHED].split("\n")[:LINES_SEARCHED]
-    notices = assumption
-    try:
-        header = find_header(lines, vocabulary)
-        # Only names and units can change their meaning with the code page, and stay readable.
-        if all(line.isascii() for line in lines[header.line - 1 : header.last_line]):
-            notices = ()
-        start = sum(len(line) + 1 for line in lines[: header.last_line])
-        yield Table(text, header, start, notices)
-    except InputError as error:
-        doubts = notices if str(error).isascii() else assumption
-        raise InputError(". ".join([f"{path}, {error}", *doubts])) from None
-
-
-def _rows(lines: list[str], first: int, header: Header) -> tuple[list[int], list[list[str]]]:
-    """The lines that hold data, each with as many cells as the header has."""
-    if max(map(len, lines)) > LONGEST_LINE:
-        number = first + [len(line) > LONGEST_LINE for line in lines].index(True)
-        raise InputError(f"line {number}: longer than {LONGEST_LINE:,} characters; shorten it")
-    width, numbers, rows = len(header.names), [], []
-    for number, cells in enumerate(_split(lines, header.delimiter), start=first):
-        if len(cells) != width or not cells[0][:1].isalnum():
-            cells = [bare(cell) for cell in cells]
-            if not any(cells) or is_comment(lines[number - first], cells):
-                continue
-            if len(cells) < width and lines[number - first].count('"') % 2:
                 raise InputError(
-                    f"line {number}: a quote is not closed; close it, or remove the line break "
-                    "from that cell"
+                    f"line {header.line}: two columns could be {name}; name one, or rename the "
+                    f"other. {self.vocabulary.advice(header, name)}"
                 )
-            cells = _fitted(cells, number, header)
-        numbers.append(number)
-        rows.append(cells)
-    return numbers, rows
+        places = {n: header.names.index(n) for n in wanted if n in header.names} | others
+        found = self.cells(sorted(set(places.values())))
+        empty = found
+        for place in found:
+            empty = empty[empty[place].isin([""]) | empty[place].isna()]
+        found = found.drop(index=empty.index) if len(empty) else found
+        return pd.DataFrame({name: found[place] for name, place in places.items()}, copy=False)
+
+    @contextlib.contextmanager
+    def blamed(self) -> Iterator[None]:
+        """A refusal raised within gains the name, and the encoding if that may be to blame."""
+        try:
+            yield
+        except InputError as error:
+            doubts = self.notices if str(error).isascii() else self.assumption
+            raise InputError(". ".join([f"{self.name}, {error}", *doubts])) from None
 
 
-def _split(lines: list[str], delimiter: str) -> list[list[str]]:
-    if delimiter == " ":
-        lines = [" ".join(line.split()) for line in lines]
-    with contextlib.suppress(csv.Error):
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        if len(rows) == len(lines):
-            return rows
-    # A quote that is never closed must not swallow the lines below it.
-    return [split_cells(line, delimiter) for line in lines]
+def of_frame(
+    name: str, cells: list[str], read: Callable[[list[int]], pd.DataFrame], vocabulary: Vocabulary
+) -> Table:
+    """Its rows are numbered as if it were written out under one line of names."""
+
+    def numbered(places: list[int]) -> pd.DataFrame:
+        frame = read(places).set_axis(places, axis=1)
+        return frame.set_axis(pd.RangeIndex(2, len(frame) + 2))
+
+    header = vocabulary.header([cell[:LONGEST_LINE] for cell in cells])
+    if not vocabulary.suffices(header.names):
+        raise _no_header(name, header, vocabulary)
+    return Table(name, header, vocabulary, numbered)
 
 
-def _fitted(cells: list[str], number: int, header: Header) -> list[str]:
-    width = len(header.names)
+def of_text(name: str, text: Text, vocabulary: Vocabulary, most_lines: int) -> Table:
+    if text.content.count("\n") > most_lines + headers.LINES_SEARCHED:
+        raise InputError(f"{name} has over {most_lines:,} lines; keep fewer rows")
+    lines = text.content[:CHARACTERS_SEARCHED].split("\n")[: headers.LINES_SEARCHED]
+    header = headers.find_header(lines, vocabulary)
+    if header is None:
+        raise _no_header(name, headers.nearest_miss(lines, vocabulary), vocabulary, text.assumption)
+    start = sum(len(line) + 1 for line in lines[: header.last_line]) - 1
+
+    def cells(places: list[int]) -> pd.DataFrame:
+        names = header.delimiter.join(map(str, range(len(header.names))))
+        frame = pd.read_csv(
+            io.BytesIO(names.encode() + _regular(text.content[start:], header).encode()),
+            sep=header.delimiter,
+            usecols=places,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        )
+        first = header.last_line + 1
+        return frame.set_axis(places, axis=1).set_axis(pd.RangeIndex(first, first + len(frame)))
+
+    return Table(name, header, vocabulary, cells, text.assumption)
+
+
+def _no_header(
+    name: str, miss: Header | None, vocabulary: Vocabulary, doubts: tuple[str, ...] = ()
+) -> NoHeader:
+    complaint = f"{name}, line 1: no header names the columns {vocabulary.needs}"
+    return NoHeader(". ".join([complaint, *doubts, *([vocabulary.advice(miss)] if miss else [])]))
+
+
+def _regular(text: str, header: Header) -> str:
+    """Lines that are empty or have one cell for each name. pandas would misread or cut others."""
+    mark, width = header.delimiter, len(header.names)
+    if mark == " ":
+        text = re.sub(r"[^\S\n]+", " ", text).replace("\n ", "\n").replace(" \n", "\n").rstrip(" ")
+    cell = f'[^{mark}\n"]*+'
+    if '"' in text:
+        cell = f'(?:{" *+" * (mark != " ")}"[^\n"]*+"|){cell}'
+    plain_row = f"""(?= *+["']?[-+\\w{mark}])""" + f"[{mark}]".join([cell] * width)
+
+    def mended(found: re.Match[str]) -> str:
+        try:
+            return "\n" + _mended(found[1], header)
+        except InputError as error:
+            line = header.last_line + 1 + text.count("\n", 0, found.start())
+            raise InputError(f"line {line}: {error}") from None
+
+    return re.sub(f"\n(?!{plain_row}(?![^\n]))([^\n]+)", mended, text)
+
+
+def _mended(line: str, header: Header) -> str:
+    if len(line) > LONGEST_LINE:
+        raise InputError(f"longer than {LONGEST_LINE:,} characters; shorten it")
+    cells, width = headers.split_cells(line, header.delimiter), len(header.names)
+    if not any(cells) or is_comment(line, cells):
+        return ""
+    if len(cells) < width and line.count('"') % 2:
+        raise InputError("a quote is not closed; close it, or remove the line break from that cell")
     extra = next(filter(None, cells[width:]), "")
     if extra and (not extra.startswith(COMMENT_MARKS) or is_error_value(extra)):
         raise InputError(
-            f"line {number}: {len(cells)} values under {width} column names; "
+            f"{len(cells)} values under {width} column names; "
             "name every column, and separate columns by semicolons if numbers have commas"
         )
     if header.delimiter == " " and len(cells) < width:
-        raise InputError(f"line {number}: a value is missing; fill it in or delete the row")
-    return (cells + [""] * width)[:width]
+        raise InputError("a value is missing; fill it in or delete the row")
+    return header.delimiter.join('"' + cell.replace('"', '""') + '"' for cell in cells[:width])

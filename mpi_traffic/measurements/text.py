@@ -23,26 +23,36 @@ class Text(NamedTuple):
 
 
 def read_text(path: Path, largest: int) -> Text:
-    """The file's text with \\n for line ends. Refuses all but regular files: a pipe could hang."""
+    return as_text(read_bytes(path, largest), str(path))
+
+
+def read_bytes(path: Path, largest: int) -> bytes:
+    """Refuses all but regular files: a pipe could hang."""
     try:
         if not path.is_file():
             problem = "is not a regular file" if path.exists() else "does not exist"
             raise InputError(f"{path} {problem}; check the path")
         if path.stat().st_size > largest:
             raise InputError(f"{path} is larger than {largest / 1e6:g} MB; give a smaller file")
-        text, guessed = _decode(path.read_bytes())
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
+
+
+def as_text(data: bytes, name: str) -> Text:
+    """With \\n for line ends."""
+    try:
+        text, guessed = _decode(data)
         text = text.rstrip(END_OF_FILE_MARKS)
     except UnicodeError:
         text, guessed = "\x00", False
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({error.strerror}); check the path") from None
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
+        raise InputError(f"{name} is not a text file; save it as plain text in UTF-8")
     text = text.replace("\ufeff", "")
-    for line_end in ("\r\r\n", "\r\n", "\r"):
+    for line_end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
         text = text.replace(line_end, "\n")
     notice = (
-        f"{path} is not in UTF-8 and was read as Windows-1252 (Western European), "
+        f"{name} is not in UTF-8 and was read as Windows-1252 (Western European), "
         "which garbles other scripts; save it in UTF-8"
     )
     return Text(text, (notice,) if guessed else ())
@@ -54,7 +64,7 @@ def _decode(data: bytes) -> tuple[str, bool]:
         if data.startswith(mark):
             return data.decode(encoding), False
     # In UTF-16 without a mark, every other byte of digits and Latin letters is zero.
-    for encoding, high_bytes in (("utf-16-le", data[1::2]), ("utf-16-be", data[::2])):
+    for encoding, high_bytes in (("utf-16-le", data[1:9999:2]), ("utf-16-be", data[:9999:2])):
         if 2 * high_bytes.count(0) > len(high_bytes):
             return data.decode(encoding), False
     try:

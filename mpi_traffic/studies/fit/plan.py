@@ -22,7 +22,7 @@ from mpi_traffic.loading import unused
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.choosing import read_macro
 from mpi_traffic.loading.load import Source, Written, apply_settings, load_case, read_source
-from mpi_traffic.loading.measured import find_file, measurements_of
+from mpi_traffic.loading.measured import find_file, measured_table, measurements_of
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.studies.fit.table import LOSSES, Bounds, Loss, Options, read_fit
 
@@ -81,7 +81,7 @@ def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -
     notices = _notices(given)
     found = measurements_of(given, written.directory)
     until = _until(options, given, found.t)
-    known = measurements_of(given, written.directory, before=until)
+    known = found.before(until)
     shared = document.changed(_with_full_paths(given, written), dict.fromkeys(LEFT_OUT))
     shared["measured"]["score_from"] = until
     problems, whole, fitted = [], [], set()
@@ -162,7 +162,8 @@ def _until(options: Options, given: Document, t: np.ndarray) -> float:
 
 def _with_full_paths(given: Document, written: Written) -> Document:
     """So that a fitted case runs from any directory."""
-    names = {table: given.get(table, {}).get("file") for table in ("measured", "initial")}
+    given = given | {"measured": tables.as_dict(measured_table(given, written.directory))}
+    names = {"initial": given.get("initial", {}).get("file")}
     paths = {
         f"{table}.file": find_file(
             values.read(f"{table}.file", name, values.path), written.directory
