@@ -10,13 +10,17 @@ import xarray as xr
 from mpi_traffic.io import hosts
 from mpi_traffic.io.reader import open_result
 from mpi_traffic.loading import unused
-from mpi_traffic.loading.load import Source, load_case
+from mpi_traffic.loading.load import Source, load_case, read_source
 from mpi_traffic.models.rules import custom
 from mpi_traffic.models.rules.rule import Interaction
 from mpi_traffic.parallel import launch
+from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.in_memory import Prepared
 from mpi_traffic.simulation.runner import run_case
+from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stopping import Alarm
+from mpi_traffic.stepping import Stopwatch
 from mpi_traffic.studies.fit.outcome import Fit
 from mpi_traffic.studies.fit.runner import fit_case
 
@@ -53,6 +57,25 @@ def simulate(
         with Alarm(team).listening() as alarm:
             run_case(loaded, team, alarm, console, resume, overwrite)
         return hosts.read_on_each(Path(loaded.output.file), team, open_result)
+
+
+def prepare(case: Source, comm: Any = None) -> Prepared:
+    """Check and compile a case once, for many solves that write no file.
+
+    Call what it returns with new values by dotted key, as in {"parameters.limit": 60}. That gives
+    NumPy arrays under their paths in a result, and raises InputError if the case is then invalid.
+    It runs on this process alone, and can be pickled, unless it is given a communicator.
+    """
+    team = Team(None) if comm is None else launch.join(comm)
+    with team.aborting_on_error():
+        loaded = team.on_each(lambda: load_case(case))
+        Console(team.leads, quiet=True).notify(*unused.notices_of_any_use(loaded))
+        team.on_each(lambda: [model.cost(team.size) for model in loaded.models])
+        for track in make_tracks(loaded, team, Stopwatch()).values():
+            track.snapshot()
+            track.step(loaded.time.end)
+    written = read_source(loaded)._replace(measurements=loaded.measurements)
+    return Prepared(written, loaded.user_rule, None if comm is None else team)
 
 
 def fit(

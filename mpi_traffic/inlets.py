@@ -49,7 +49,7 @@ class Inlets:
         self.entrance, self._of_ramps = self.rows[:1], self.rows[1:]
         if saved:
             # In a run without these counts nobody waited, and the rest of `Outside` is not known.
-            unknown = [[np.nan, 0, np.nan, 0]] * len(self.rows)
+            unknown = [[np.nan, 0, np.nan, 0, 0]] * len(self.rows)
             self._set(np.array(saved.counters.get("inlets", unknown)))
 
     def of_ramps(self, first: int, stop: int) -> NDArray:
@@ -144,4 +144,5 @@ def book(inlet: Any, dt: float) -> None:
     inlet.demanded += inlet.asked
     inlet.turned_away += left - waiting
     inlet.waited += 0.5 * (inlet.waiting + waiting) * dt
+    inlet.most_waiting = max(inlet.most_waiting, waiting)
     inlet.waiting, inlet.asked, inlet.taken = waiting, 0.0, 0.0

@@ -51,6 +51,7 @@ class Outside(NamedTuple):
     waiting: Reals  # waits to
     turned_away: Reals  # could not, and did not wait
     waited: Reals  # has waited, times how long
+    most_waiting: Reals  # waited at the worst time
 
 
 class Solver(Protocol):

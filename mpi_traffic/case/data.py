@@ -13,6 +13,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.parameters import Varying
 from mpi_traffic.case.units import Scales
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE, Grid
@@ -54,7 +55,7 @@ class CaseData:
     # Those of them that concern the text of the case, and so outlast a change of its keys.
     text_notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
     units: tables.Units | None = None
-    parameters: dict[str, float] = field(default_factory=dict, hash=False)
+    parameters: dict[str, float | Varying] = field(default_factory=dict, hash=False)
     upstream: tables.End | None = None
     downstream: tables.End | None = None
     ramp: tuple[tables.Ramp, ...] = ()
@@ -71,7 +72,12 @@ class CaseData:
                 document[name] = [tables.as_dict(entry) for entry in getattr(self, name)]
             else:
                 document[name] = tables.as_dict(getattr(self, name))
-        return document | ({"parameters": dict(self.parameters)} if self.parameters else {})
+        if self.parameters:
+            document["parameters"] = {
+                n: tables.as_dict(p) if isinstance(p, Varying) else p
+                for n, p in self.parameters.items()
+            }
+        return document
 
     def to_toml(self) -> str:
         return tomli_w.dumps(self.to_dict())
@@ -80,9 +86,10 @@ class CaseData:
     def state(self) -> str:
         return self.vehicles.state
 
-    @property
+    @cached_property
     def arithmetic(self) -> Arithmetic:
-        return Arithmetic(self.parameters, self.scales)
+        named = {n: p.formula if isinstance(p, Varying) else p for n, p in self.parameters.items()}
+        return Arithmetic(named, self.scales)
 
     @cached_property
     def speed_formula(self) -> Formula:

@@ -88,7 +88,7 @@ def normalised(given: Mapping[str, Any]) -> Document:
             document[name] = [_lower_keys(entry, f"{name}.") for entry in entries]
         else:
             document[name] = _lower_keys(table, f"{name}.")
-    for study in filter(document.__contains__, ("sweep", "fit")):
+    for study in filter(document.__contains__, tables.STUDIES):
         document[study] = _dotted(document[study])
     return document
 
@@ -130,7 +130,11 @@ def parse_setting(setting: str) -> tuple[str, Any]:
 
 def changed(document: Document, settings: Mapping[str, Any]) -> Document:
     """A copy with dotted keys set; None removes one. `macro.dx` is every model's dx."""
-    document = copy.deepcopy(document)
+    # Values are never changed in place, so they can be shared.
+    document = {
+        name: [copy.copy(entry) for entry in table] if isinstance(table, list) else copy.copy(table)
+        for name, table in document.items()
+    }
     for dotted, value in settings.items():
         table, _, name = dotted.lower().partition(".")
         if not name:
@@ -145,6 +149,12 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
             targets = _entries(document, table, which, dotted, value)
         else:
             targets = [document.setdefault(table, {})]
+            outer, _, inner = name.partition(".")
+            varying = targets[0].get(outer) if table == "parameters" else None
+            # Numbers for a parameter that varies are its values.
+            if isinstance(varying, Mapping) and (inner or not isinstance(value, Mapping | None)):
+                targets[0][outer] = {str(key).lower(): given for key, given in varying.items()}
+                targets, name = [targets[0][outer]], inner or "value"
         for target in targets:
             target.pop(name, None)
             target.update({} if value is None else {name: value})

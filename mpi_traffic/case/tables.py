@@ -96,6 +96,11 @@ class End:
     speed: float | str | None = key(number_or_formula, None)
     headway: float | str | None = key(number_or_formula, None)
     spread: float | str = key(number_or_formula, 0.0)
+    queue: bool = extra_key(values.flag, False)
+
+    @property
+    def formulas(self) -> dict[str, float | str]:
+        return {name: given for name, given in as_dict(self).items() if name != "queue"}
 
 
 @dataclass(frozen=True)
@@ -104,6 +109,12 @@ class Ramp:
     end: float = key(values.number)
     flow: float | str | None = key(number_or_formula, None)
     share: float | None = key(values.number, None)
+    queue: bool = extra_key(values.flag, False)
+    meter: float | str | None = key(number_or_formula, None)
+
+    @property
+    def formulas(self) -> dict[str, float | str]:
+        return {name: given for name, given in as_dict(self).items() if name in ("flow", "meter")}
 
 
 @dataclass(frozen=True)
@@ -199,7 +210,8 @@ ENDS = ("upstream", "downstream")
 OPTIONAL = ("units", *ENDS, "measured", "particles")
 REPEATED = {"macro": limits.MACRO_MODELS, "ramp": limits.RAMPS}  # with how many there may be
 # Tables whose keys are the user's own.
-FREE = ("parameters", "sweep", "fit")
+STUDIES = ("sweep", "fit", "optimise")
+FREE = ("parameters", *STUDIES)
 NAMES = (*TABLES, *FREE)
 
 

@@ -160,12 +160,15 @@ def _parts_in(node: Node, variable: str) -> Iterator[Node]:
 
 
 def parse_formula(
-    text: str, variables: tuple[str, ...], parameters: Mapping[str, float] | None = None
+    text: str, variables: tuple[str, ...], parameters: Mapping[str, "float | Formula"] | None = None
 ) -> Formula:
     """Raises InputError, with the cause and the remedy, unless `text` is allowed arithmetic."""
     if len(text) > LONGEST_TEXT:
         raise InputError(f"is longer than {LONGEST_TEXT} characters; shorten it")
-    numbers = {name: (PARAMETER, value) for name, value in (parameters or {}).items()}
+    numbers = {
+        name: getattr(value, "tree", (PARAMETER, value))
+        for name, value in (parameters or {}).items()
+    }
     names = (*variables, *numbers)
     source = " ".join(text.lower().translate(SIGNS).split())
     source = re.sub(r"[^\W\d]\w*", lambda word: SPELLINGS.get(word[0], word[0]), source)
@@ -174,7 +177,14 @@ def parse_formula(
             expression = ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise _refusal("cannot be read as a formula", names) from None
-    return Formula(text, variables, _substituted(_checked(expression, names, depth=0), numbers))
+    tree = _checked(expression, names, depth=0)
+    for name in sorted(variables_in(tree) & numbers.keys()):
+        for along in variables_in(numbers[name]) - {*variables}:
+            raise InputError(
+                f"uses {name}, which varies in {along}, but it may only vary in "
+                f"{' and '.join(variables)}; make {name} a number"
+            )
+    return Formula(text, variables, _substituted(tree, numbers))
 
 
 def _refusal(cause: str, variables: tuple[str, ...]) -> InputError:

@@ -10,6 +10,8 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.models.model import group_name
 
 READINGS = ("flow", "density", "speed")
+ACCOUNTS = ("entered", "left", "demanded", "waiting", "turned_away", "most_waiting")
+ANSWERS = ("time_spent", "delay", "travel_time", "queue_length")
 LONG_NAMES = {
     "time": "time",
     "x": "position of the cell centre",
@@ -19,6 +21,14 @@ LONG_NAMES = {
     "flow": "flow",
     "entered": "mass that has entered the road",
     "left": "mass that has left the road",
+    "demanded": "mass that has wanted to enter the road",
+    "waiting": "mass that waits to enter",
+    "turned_away": "mass that could not enter, and did not wait",
+    "most_waiting": "most mass that has waited at one on-ramp",
+    "time_spent": "time spent on the road and waiting",
+    "delay": "time spent beyond that of free travel",
+    "travel_time": "travel time of a vehicle that arrives at this time",
+    "queue_length": "length of road below half the free speed",
     "position": "position of the detector",
     "speed_variance": "variance of the speed",
     "headway": "mean headway",
@@ -57,10 +67,11 @@ def units(case: Case) -> dict[str, str]:
         return {}
     length, speed, density = case.units.length, case.units.speed, case.units.density
     return {
-        **dict.fromkeys(("x", "position"), length),
+        **dict.fromkeys(("x", "position", "queue_length"), length),
         **dict.fromkeys(("v", "speed"), speed),
-        **dict.fromkeys(("entered", "left", "l1_density", "noise"), "veh"),
-        "time": case.units.time,
+        **dict.fromkeys((*ACCOUNTS, "l1_density", "noise"), "veh"),
+        **dict.fromkeys(("time", "travel_time"), case.units.time),
+        **dict.fromkeys(("time_spent", "delay"), f"veh*{case.units.time}"),
         "density": density,
         "flow": case.units.flow,
         "speed_variance": f"({speed})^2",
@@ -76,7 +87,7 @@ def groups(case: Case) -> list[Group]:
         if bins := "distribution" in fields and case.output.speed_bins:
             coordinates["v"] = (np.arange(bins) + 0.5) / bins * case.scales.speed
         if not case.solved_road.keeps_its_mass:
-            fields |= {"entered": (), "left": ()}
+            fields |= dict.fromkeys(ACCOUNTS + ANSWERS * case.solved_road.is_open, ())
         found.append(Group(model.group, model.name, coordinates, fields))
         if case.output.detectors:
             # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.

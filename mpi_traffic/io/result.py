@@ -1,7 +1,8 @@
-"""Writing a result. It is laid out whole at the start and is closed between snapshots."""
+"""Writing a result. It is laid out whole at the start, and rank 0 fills it in from time to time."""
 
 import json
 import platform
+import time
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,11 +14,14 @@ import numpy as np
 
 import mpi_traffic
 from mpi_traffic.arrays import Reals
-from mpi_traffic.errors import InputError
+from mpi_traffic.errors import InputError, TrafficError
 from mpi_traffic.io import files, hdf5, layout, measured
 from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.stepping import Slab
+
+# Snapshots are held back for a second, and for long enough that writing takes a small share.
+LEAST_SECONDS_HELD, SHARE_FOR_WRITING = 1.0, 0.02
+MOST_BYTES_HELD = 2**25
 
 
 def versions(team: Team) -> str:
@@ -32,6 +36,10 @@ class ResultWriter:
     def __init__(self, case: Case, team: Team, path: Path, times: Reals, written: int = 0) -> None:
         self._case, self._team = case, team
         self.path, self.times, self.written = path, times, written
+        self._held: list[Mapping[str, Any]] = []
+        self._revised: Mapping[str, Reals] = {}
+        self._failure: TrafficError | None = None
+        self._due, self._bytes_held = time.monotonic() + LEAST_SECONDS_HELD, 0
 
     def lay_out(self, earlier: Any = None) -> None:
         """On rank 0: make the partial file, with the snapshots so far from the group `earlier`."""
@@ -49,7 +57,7 @@ class ResultWriter:
                 **text,
             )
             units = layout.units(case)
-            time = _coordinate(file, "time", times, units)
+            axis_of_time = _coordinate(file, "time", times, units)
             for group in layout.groups(case):
                 node = file.create_group(group.path)
                 node.attrs["name"] = group.name
@@ -64,33 +72,53 @@ class ResultWriter:
                     dataset = _described(
                         hdf5.allocate(node, field, shape, float, np.nan), field, units
                     )
-                    for axis, scale in enumerate([time, *(axes[name] for name in dimensions)]):
+                    for axis, scale in enumerate(
+                        [axis_of_time, *(axes[name] for name in dimensions)]
+                    ):
                         dataset.dims[axis].attach_scale(scale)
                     for rows in hdf5.pieces(self.written, hdf5.row_bytes(dataset)):
                         dataset[rows] = _stored(earlier[group.path], field, rows)
             measured.lay_out(file, case)
 
-    def append(self, fields: Mapping[str, Reals], numbers: Mapping[str, float]) -> None:
-        """Write the next snapshot, by dataset path. Every rank holds all of it."""
-        team = self._team
-        writers = team.size if hdf5.mode(team) == "mpio" else 1
-        slabs = {}
-        for name, field in fields.items():
-            first, stop = (
-                min(r, writers) * len(field) // writers for r in (team.rank, team.rank + 1)
-            )
-            slabs[name] = Slab(field[first:stop], first, len(field))
-        hdf5.write_slabs(team, self.path, slabs, at=(self.written,))
-
-        def finish_snapshot() -> None:
-            with files.explaining_failure(self.path), hdf5.open_file(self.path, "r+") as file:
-                for name, number in numbers.items():
-                    file[name][self.written] = number
-                file.flush()  # The count must never be ahead of the data.
-                file.attrs.modify("snapshots_written", self.written + 1)
-
-        team.on_leader(finish_snapshot)
+    def append(self, snapshot: Mapping[str, Any], revised: Mapping[str, Reals]) -> None:
+        """Collective. Both are by dataset path. `revised` has several rows, up to this one."""
         self.written += 1
+        if self._team.leads:
+            self._held.append(snapshot)
+            self._revised = revised
+            self._bytes_held += sum(getattr(numbers, "nbytes", 8) for numbers in snapshot.values())
+        self.write_if_due()
+        self._team.on_leader(self._raise_failure)
+
+    def write_if_due(self) -> None:
+        """Takes no message, so a failure is kept for the next collective call."""
+        if time.monotonic() > self._due or self._bytes_held > MOST_BYTES_HELD:
+            self._write_held()
+
+    def flush(self) -> None:
+        """Collective. Writes all that is held back."""
+        self._write_held()
+        self._team.on_leader(self._raise_failure)
+
+    def _raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _write_held(self) -> None:
+        if not self._held or self._failure:
+            return
+        began, stop = time.monotonic(), self.written
+        try:
+            with files.explaining_failure(self.path), hdf5.open_file(self.path, "r+") as file:
+                rows = {name: [held[name] for held in self._held] for name in self._held[0]}
+                for name, latest in (rows | dict(self._revised)).items():
+                    file[name][stop - len(latest) : stop] = latest
+                file.flush()  # The count must never be ahead of the data.
+                file.attrs.modify("snapshots_written", stop)
+        except TrafficError as error:
+            self._failure = error
+        self._held, self._bytes_held, now = [], 0, time.monotonic()
+        self._due = now + max(LEAST_SECONDS_HELD, (now - began) / SHARE_FOR_WRITING)
 
     def finish(self) -> None:
         def mark_complete() -> None:
@@ -100,7 +128,7 @@ class ResultWriter:
                 files.sync(self.path)
                 file.attrs.modify("complete", 1)
 
-        hdf5.sync(self._team, self.path)
+        self.flush()
         self._team.on_leader(mark_complete)
 
 
@@ -120,7 +148,7 @@ def _coordinate(node: Any, name: str, values: Reals, units: Mapping[str, str]) -
 def _stored(group: Any, field: str, rows: slice) -> Reals:
     if field == "flow" and field not in group:  # Not every checkpoint holds it.
         return layout.flow_of(group["density"][rows], group["speed"][rows])
-    return group[field][rows]
+    return group[field][rows] if field in group else np.array(np.nan)
 
 
 def checksum(file: Any) -> int:

@@ -1,5 +1,6 @@
 """A case as users hold it: its tables, its setting, and the models that solve it."""
 
+import copy
 import hashlib
 import json
 from collections.abc import Callable
@@ -7,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from mpi_traffic.case import tables
+from mpi_traffic.case.parameters import Varying
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.models import meetings
 from mpi_traffic.models.laws import LAWS
@@ -14,6 +16,7 @@ from mpi_traffic.models.model import MacroModel, Model
 from mpi_traffic.models.particles import Particles
 from mpi_traffic.models.rules import custom
 from mpi_traffic.models.rules.rule import Rule
+from mpi_traffic.setting.ranges import Breach, first_breach
 from mpi_traffic.setting.setting import Setting
 
 
@@ -35,6 +38,17 @@ class Case(Setting):
     def _model_of(self, macro: tables.Macro) -> Any:
         return LAWS[macro.model].model(self, macro, LAWS[macro.model])
 
+    def noting(self, notices: tuple[str, ...], of_text: tuple[str, ...]) -> "Case":
+        """With these notices. Unlike `replace`, this keeps all that has been worked out."""
+        case = copy.copy(self)
+        vars(case).update(notices=notices, text_notices=of_text)
+        return case
+
+    @cached_property
+    def breach(self) -> Breach | None:
+        """The first time at which a formula leaves its range."""
+        return first_breach(self)
+
     def __getstate__(self) -> dict[str, Any]:
         """A model may hold functions that cannot be pickled."""
         return {k: v for k, v in vars(self).items() if k not in ("particle_model", "macro_models")}
@@ -55,6 +69,9 @@ class Case(Setting):
             "measured.file": self.measurements and self.measurements.fingerprint,
             "rule": self.user_rule and custom.fingerprint(self.user_rule),
         }
+        for name, given in self.parameters.items():
+            if isinstance(given, Varying) and given.file:
+                extras[f"parameters.{name}"] = f"{given.between}, {given.fingerprint}"
         return json.loads(json.dumps(keys | {k: v for k, v in extras.items() if v}))
 
     @property

@@ -127,7 +127,7 @@ def _check_model(case: Case) -> None:
         if case.state == "headway":
             speeds = case.speed_formula.at(points)
             require_within("model.speed", model.speed, speeds, 1, {"s": points})
-        if (breach := ranges.first_breach(case)) and breach.time <= 1e-9 * case.time.end:
+        if (breach := case.breach) and breach.time <= 1e-9 * case.time.end:
             raise breach.error
     except InputError as error:
         scale = case.state.replace("speed", "density")

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mpi_traffic.case import document, tables, values
-from mpi_traffic.case.arithmetic import read_parameters
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.parameters import Surroundings, Varying, read_parameters
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
 from mpi_traffic.loading import checks, first_row
@@ -26,7 +26,6 @@ from mpi_traffic.loading.measured import filled_in, find_file, measurements_of
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.profile import read_profile
 from mpi_traffic.models.laws import LAWS
-from mpi_traffic.setting import ranges
 
 
 class Written(NamedTuple):
@@ -53,8 +52,9 @@ def load_case(source: Source, settings: Mapping[str, Any] | None = None) -> Case
     given, name, directory, notices, measurements = read_source(source)
     with document.doubting(notices):
         case = _build(apply_settings(given, settings or {}), name, directory, measurements)
-    case = replace(case, notices=notices + case.notices, text_notices=notices)
-    return replace(case, user_rule=source.user_rule) if isinstance(source, Case) else case
+    case = case.noting(notices + case.notices, notices)
+    rule = source.user_rule if isinstance(source, Case) else None
+    return replace(case, user_rule=rule) if rule else case
 
 
 def read_source(source: Source) -> Written:
@@ -112,13 +112,18 @@ def _build(
             parts[table] = tables.read_table(kind, given.get(table, {}), table)
     checks.check_road(parts["road"])
     parts["units"], scales = read_units(parts["units"], parts["model"].top_speed)
-    parameters = read_parameters(given.get("parameters", {}))
+    around = Surroundings(
+        lambda file: find_file(file, directory.absolute()), parts["units"], measurements
+    )
+    parameters = read_parameters(given.get("parameters", {}), around)
+    notices = tuple(n for p in parameters.values() if isinstance(p, Varying) for n in p.notices)
     case = Case(
         name=name,
         document=written,
         measurements=measurements,
         directory=directory,
         parameters=parameters,
+        notices=notices,
         scales=scales,
         **parts,
     )
@@ -126,9 +131,9 @@ def _build(
     case = first_row.with_first_row(_with_profile(with_defaults(case)))
     checks.check(case)
     first_row.check_speed_law(case)
-    if breach := ranges.first_breach(case):
+    if breach := case.breach:
         notice = f"the run will end early: from t = {breach.time:.6g} on, {breach.error}"
-        case = replace(case, notices=(*case.notices, notice))
+        case = case.noting((*case.notices, notice), ())
     return case
 
 

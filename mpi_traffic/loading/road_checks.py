@@ -38,6 +38,9 @@ def _check_end(case: Case, name: str, keys: dict[str, float | str]) -> None:
         raise refusal(f"{name}.flow", keys["flow"], f"comes with {name}.density; keep one")
     if "density" not in keys and "flow" not in keys:
         raise tables.missing(f"{name}.density", f", and so is {name}.flow")
+    if "queue" in keys and (name != "upstream" or "flow" not in keys):
+        remedy = "give upstream.flow, or remove it" if name == "upstream" else "remove it"
+        raise refusal(f"{name}.queue", True, f"needs a flow that wants to enter; {remedy}")
     other = "headway" if case.state == "speed" else "speed"
     if other in keys:
         remedy = f"give {name}.{case.state} instead"
@@ -59,6 +62,11 @@ def _check_ramp(road: tables.Road, name: str, ramp: tables.Ramp) -> None:
     if ramp.flow is not None and ramp.share is not None:
         complaint = f"comes with {name}.flow; keep one, or make two [[ramp]] tables"
         raise refusal(f"{name}.share", ramp.share, complaint)
+    for key in filter(
+        tables.as_dict(ramp).__contains__, ("queue", "meter") if ramp.flow is None else ()
+    ):
+        complaint = "needs a flow that wants to join, and an off-ramp has none; remove it"
+        raise refusal(f"{name}.{key}", getattr(ramp, key), complaint)
     if not 0 <= (ramp.share or 0) <= 1:
         raise refusal(f"{name}.share", ramp.share, "is not a share; give a number from 0 to 1")
 

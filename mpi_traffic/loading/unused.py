@@ -28,7 +28,7 @@ OPTIONAL = {
 }
 # Tables and keys whose text is no formula.
 NAMES = (".kind", ".model", ".name", ".scheme", ".file")
-WITHOUT_FORMULAS = ("units", "road", "measured", "particles", "output")
+WITHOUT_FORMULAS = ("units", "parameters", "road", "measured", "particles", "output")
 
 
 def _keys_read(case: Case) -> Iterator[str]:
@@ -90,11 +90,17 @@ def notice(key: str) -> str:
     return f"{key} has no effect in this case: {reader} it"
 
 
+def notices_of_any_use(case: Case) -> list[str]:
+    return [*case.notices, *map(notice, unused_keys(case))]
+
+
 def notices_of_run(case: Case) -> list[str]:
     """All that the user should hear before one run of a case."""
-    notices = [*case.notices, *map(notice, unused_keys(case))]
+    notices = notices_of_any_use(case)
     if swept := ", ".join(case.document.get("sweep", {})):
         notices.append(f"[sweep] ({swept}) has no effect in a single run: use the sweep command")
     if "fit" in case.document:
         notices.append("[fit] has no effect in a single run: use the fit command")
+    if "optimise" in case.document:
+        notices.append("[optimise] has no effect in a single run: use the optimise command")
     return notices

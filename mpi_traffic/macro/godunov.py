@@ -58,9 +58,16 @@ def turning_points(g: Formula, rho: Reals) -> Reals:
     return np.array(points).reshape(-1, 2)
 
 
-def keep_peaks_current(
-    peaks: Peaks, switches: Reals, kinds: Integers, scan: Reals, work: Reals
-) -> None:
+class Search(NamedTuple):
+    """The peaks are sought at one face of each kind, in the same layout as `Peaks`."""
+
+    x: Reals
+    sources: Integers  # for each side of all faces, its like among these
+    scan: Reals  # rising densities
+    found: Reals  # with two more rows to work in
+
+
+def keep_peaks_current(peaks: Peaks, switches: Reals, kinds: Integers, search: Search) -> None:
     """`kinds` has a number for each phase, the same where g is. It is −1 if g changes gradually."""
     time, phase = now(), peaks.now[0]
     while phase > 0 and time < switches[phase - 1]:
@@ -71,8 +78,12 @@ def keep_peaks_current(
     peaks.now[0], peaks.now[1] = phase, kind % len(peaks.found)
     if kind < 0 or peaks.kind_in_slot[peaks.now[1]] != kind:
         found, peaks.kind_in_slot[peaks.now[1]] = peaks.found[peaks.now[1]], kind
-        _find_peaks(peaks.x, scan, found[CRITICAL], found[CAPACITY], work[0], work[1])
-        _find_jumps(peaks.x, scan[-1], found[CRITICAL], found[CAPACITY], found[JUMPS])
+        x, sources, scan, few = search
+        _find_peaks(x, scan, few[CRITICAL], few[CAPACITY], few[-2], few[-1])
+        _find_jumps(x, scan[-1], few[CRITICAL], few[CAPACITY], few[JUMPS])
+        for row in range(len(found)):
+            for k in range(len(sources)):
+                found[row, k] = few[row, np.uint64(sources[k])]
 
 
 @inline

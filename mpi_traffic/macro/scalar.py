@@ -113,8 +113,14 @@ class ScalarEquation(Equation):
         thinner = even[0] / 2.0 ** np.arange(
             np.clip(np.log2(8 * even[0] / road.typical), 0, 40) // 1, 0, -1
         )
-        arguments = peaks, road.switches, kinds, np.append(thinner, even), np.zeros((2, len(sides)))
-        finding = Call(godunov.keep_peaks_current, *arguments, physics=self._physics)
+        up, down = g.kinds("x", sides).reshape(2, -1)
+        _, faces, like = np.unique(up * len(sides) + down, return_index=True, return_inverse=True)
+        x, sources = sides.reshape(2, -1)[:, faces].ravel(), np.append(like, like + len(faces))
+        search = godunov.Search(x, sources, np.append(thinner, even), np.zeros((5, len(x))))
+        at_those = Physics(g=g.at_places(x))
+        finding = Call(
+            godunov.keep_peaks_current, peaks, road.switches, kinds, search, physics=at_those
+        )
         if g.uses("t"):
             self._shaping.append(finding)
         else:

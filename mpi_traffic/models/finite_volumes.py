@@ -1,6 +1,8 @@
 """What the models that `macro/` solves have in common."""
 
+import copy
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +39,11 @@ class FiniteVolumes(MacroModel):
 
     @abstractmethod
     def equation(self) -> Equation:
-        """A new one, as it holds the work space of one solver."""
+        """Each solver gets a copy, to which `take_cells` adds its work space."""
+
+    @cached_property
+    def _equation(self) -> Equation:
+        return self.equation()
 
     def exact_solver(self, saved: Saved | None) -> ExactSolver:
         """For a law that has the scheme "exact"."""
@@ -54,7 +60,7 @@ class FiniteVolumes(MacroModel):
     def solver(self, team: Team, stopwatch: Stopwatch, saved: Saved | None = None) -> Solver:
         if self.is_exact:
             return self.exact_solver(saved)
-        return MacroSolver(self.problem, self.equation(), team, stopwatch, saved)
+        return MacroSolver(self.problem, copy.copy(self._equation), team, stopwatch, saved)
 
     def check(self) -> None:
         case, table = self.case, self.table
@@ -83,7 +89,7 @@ class FiniteVolumes(MacroModel):
         if self.is_exact:
             self.exact_solver(None)  # It refuses a run in which waves meet.
         else:
-            equation = self.equation()
+            equation = self._equation
             dt = time_step(self.problem, equation) * case.scales.time
             steps = self.steps(dt, "macro.dx", self.table.dx)
             sign, most = (
@@ -94,12 +100,12 @@ class FiniteVolumes(MacroModel):
             if equation.top_speed > FAST_WAVES:
                 speed = equation.top_speed * case.scales.speed
                 line += f" (waves reach speed {speed:.0f}: is V steep, or c large?)"
-        return Cost([line + self.describe()], steps * self.grid.cells)
+        return Cost([line + self.describe()], steps, self.grid.cells)
 
     def division(self) -> Division:
         if self.is_exact:
             return Division(lambda _: 1.0, 1, "an exact solution is not shared out")
-        cells, block = self.grid.cells, self.equation().block
+        cells, block = self.grid.cells, self._equation.block
 
         def cells_of(ranks: int) -> Integers:
             return np.diff(share_out(cells, block, ranks))

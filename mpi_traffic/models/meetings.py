@@ -1,11 +1,13 @@
 """The rule of `model.kind`, as the particles and the kinetic equation both follow it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
 from mpi_traffic.errors import refusal
+from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.model import KERNEL
 from mpi_traffic.models.rules import RULES
 from mpi_traffic.models.rules.rule import Rule
@@ -14,6 +16,8 @@ from mpi_traffic.setting.setting import Setting
 
 # Below this many relaxation times in a run, the speeds are visibly off local equilibrium.
 FEW_RELAXATIONS = 20
+# In this many of them, all but a few have stopped.
+STOPPING_TIMES = 6
 
 
 def who_meets(case: CaseData) -> str:
@@ -92,3 +96,26 @@ def too_few_meetings(case: Setting) -> str | None:
     if relaxations >= FEW_RELAXATIONS:
         return None
     return f"the run lasts only {relaxations:.2g} relaxation times; the limit needs a smaller ε"
+
+
+def light_cautions(case: Setting, name: str) -> Iterator[str]:
+    """For vehicles that see a light from η away, and then need some meetings to stop."""
+    if (light := case.shortest_light) == math.inf:
+        return
+    yield from sees_past_a_light(case, name)
+    kernel, found = case.look_ahead, meetings(case)
+    rate = found.gain * found.parameter * kernel.integral / (kernel.eta * found.epsilon)
+    if (braking := STOPPING_TIMES / rate) > light:
+        yield (
+            f"{name}: vehicles need about {braking:.3g}{case.unit('length')} to stop, so some "
+            f"drive through a red light of {light:.3g}; lower model.epsilon to "
+            f"{found.epsilon * case.scales.time * light / braking:.2g}"
+        )
+
+
+def sees_past_a_light(case: Setting, name: str) -> Iterator[str]:
+    if (light := case.shortest_light) < case.look_ahead.eta * (1 - TOLERANCE):
+        yield (
+            f"{name} sees past a red light that is only {light:.3g}{case.unit('length')} long, and "
+            f"drives through; make the light {case.look_ahead.eta:g} long, or lower kernel.eta"
+        )

@@ -20,7 +20,8 @@ from mpi_traffic.stepping import Saved, Solver, Stopwatch
 
 class Cost(NamedTuple):
     lines: list[str]  # of the plan that a run prints
-    work: float  # steps times vehicles or cells: roughly in proportion to the run time
+    steps: int
+    per_step: int  # its vehicles or cells: roughly in proportion to the time of a step
     memory_by_rank: Reals | float = 0.0  # bytes
     stored_bytes: int = 0  # in a checkpoint
 
@@ -69,6 +70,20 @@ class Model(ABC):
             fields |= {"distribution": ("x", "v")} if self.case.output.speed_bins else {}
         return fields
 
+    @property
+    def follows_speed_law(self) -> bool:
+        """Do its speeds follow V(ρ)?"""
+        return self.case.vehicles.follows_speed_law
+
+    @property
+    def grain(self) -> float:
+        """The mass of one of its vehicles, if it has any."""
+        return 0.0
+
+    def against_packing(self) -> str:
+        """The remedy if its density passes the jam density."""
+        return "it brakes too late there, so lower model.epsilon, or compare with lwr"
+
     def cautions(self) -> Iterator[str]:
         """Where it is known to mislead on this case."""
         return iter(())
@@ -106,6 +121,13 @@ class MacroModel(Model):
         """Do its speeds follow V(ρ), and so a limit or a light?"""
         return False
 
+    @property
+    def follows_speed_law(self) -> bool:
+        return super().follows_speed_law if self.law.meets else self.obeys_speed_law(self.table)
+
+    def against_packing(self) -> str:
+        return "use lwr or nonlocal-speed for such a road"
+
     def reads(self) -> Iterator[str]:
         yield from ("downstream.density", "downstream.flow")
         if self.law.looks_ahead:
@@ -122,7 +144,7 @@ class MacroModel(Model):
             tables.given(case.kernel.eta, "kernel.eta", f"{table.model} needs")
 
     def cost(self, ranks: int) -> Cost:
-        return Cost([f"{self.name}: {self.grid.cells:,} cells"], self.grid.cells)
+        return Cost([f"{self.name}: {self.grid.cells:,} cells"], 1, self.grid.cells)
 
     def division(self) -> Division:
         return Division(lambda _: 1.0, 1, f"{self.name} is not shared out")

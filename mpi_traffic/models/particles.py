@@ -12,7 +12,13 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.grid import TOLERANCE
-from mpi_traffic.models.meetings import check_meetings, meetings, read_in_meetings, rule_in_use
+from mpi_traffic.models.meetings import (
+    check_meetings,
+    light_cautions,
+    meetings,
+    read_in_meetings,
+    rule_in_use,
+)
 from mpi_traffic.models.model import STATE_PAST_EXIT, Cost, Model, size
 from mpi_traffic.parallel.balance import best_bounds
 from mpi_traffic.parallel.team import Team
@@ -42,6 +48,10 @@ class Particles(Model):
         self.case, self.table, self.rule = case, table, rule_in_use(case)
         self.grid, self.output_grid = case.particle_grid, case.output_grid
         self.is_kinetic = table.sampling == "kinetic"
+
+    @property
+    def grain(self) -> float:
+        return self.case.vehicle_mass
 
     def with_defaults(self) -> tables.Particles:
         table, eta = self.table, self.case.look_ahead.eta
@@ -145,7 +155,7 @@ class Particles(Model):
             lines += [f"  Δx is below the {table.dx:g} asked for, so as to divide the road"]
         if (busy := grid.cells) < ranks:
             lines += [f"  a cell is never split, so at most {busy} of {ranks} ranks hold vehicles"]
-        return Cost(lines, steps * table.count, memory, STORED_BYTES_PER_VEHICLE * table.count)
+        return Cost(lines, steps, table.count, memory, STORED_BYTES_PER_VEHICLE * table.count)
 
     def too_large(self, shortage: str) -> InputError:
         complaint = f"{shortage}; use fewer vehicles or more nodes"
@@ -158,6 +168,7 @@ class Particles(Model):
                 "its own error may exceed the noise of a million vehicles; "
                 f"set {' and '.join(coarse.values())}"
             )
+        yield from light_cautions(self.case, self.name)
         if self.meets_empty_road:
             sampling = 'sampling = "cell" with ' if self.is_kinetic else ""
             yield (

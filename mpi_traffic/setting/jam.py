@@ -1,5 +1,6 @@
 """The density at which a V stops the traffic."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -20,9 +21,16 @@ Speeds = Callable[[Reals], Reals]
 
 def jam_densities(formula: Formula, x: Reals, t: Reals, typical: float) -> Reals:
     """At each place, the highest over the times. It is infinite if V does not stop the traffic."""
+    firsts, like = np.unique(formula.kinds("x", x), return_inverse=True)
+    return _jam_densities(formula, tuple(x[firsts]), tuple(t), typical)[like]
+
+
+@functools.lru_cache(maxsize=16)
+def _jam_densities(formula: Formula, x: tuple, t: tuple, typical: float) -> Reals:
+    places, times = np.array(x), np.array(t)[:, None]
 
     def speed(rho: Reals) -> Reals:
-        return formula.at(rho, x, t[:, None])
+        return formula.at(rho, places, times)
 
     start = np.full((len(t), len(x)), typical)
     low, high = start / FARTHEST, start * FARTHEST

@@ -13,6 +13,7 @@ from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.problem.ends import End
+from mpi_traffic.problem.road import distinct
 from mpi_traffic.setting.setting import Setting
 
 ROUND_OFF = 1e-12
@@ -108,7 +109,7 @@ def _of_speed(case: Setting) -> Iterator[Range]:
         return
     speed, road, top = case.speed_formula, case.solved_road, case.scales.speed
     key, given = "model.speed", case.model.speed
-    times = _times(case, [speed], FEW_TIMES if speed.uses("x") else TIMES)
+    times = distinct(speed, "t", _times(case, [speed], FEW_TIMES if speed.uses("x") else TIMES))
     count = FEW_DENSITIES if speed.uses("x", "t") else DENSITIES
     rho = np.linspace(0, highest_given_density(case), count)
     if not speed.uses("x") and not case.measured:
@@ -137,7 +138,7 @@ def _of_speed(case: Setting) -> Iterator[Range]:
 def _of_ends(case: Setting) -> Iterator[Range]:
     top = case.scales.speed * case.driver.top_state
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
-        keys = tables.as_dict(getattr(case, name))
+        keys = getattr(case, name).formulas
         read = {k: case.arithmetic.read(f"{name}.{k}", given, ("t",)) for k, given in keys.items()}
         times = _times(case, read.values())
         for key, formula in read.items():
@@ -173,10 +174,10 @@ def _both_sides(
 def _of_ramps(case: Setting) -> Iterator[Range]:
     """At higher densities a flow may be negative, and counts as 0: that is how a ramp yields."""
     for k, ramp in enumerate(case.ramp):
-        if ramp.flow is not None:
-            flow = case.arithmetic.read(f"ramp.{k}.flow", ramp.flow, ("rho", "t"))
+        for name, given in ramp.formulas.items():
+            flow = case.arithmetic.read(f"ramp.{k}.{name}", given, ("rho", "t"))
             times, empty = _times(case, [flow]), flow.substitute(rho=0.0)
-            yield Range(f"ramp.{k}.flow", ramp.flow, np.inf, {}, empty.at, times)
+            yield Range(f"ramp.{k}.{name}", given, np.inf, {}, empty.at, times)
 
 
 def expected_range(case: Setting) -> Reals:

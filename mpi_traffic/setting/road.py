@@ -68,13 +68,13 @@ def build_road(case: CaseData, driver: Driver) -> Road:
 def formulas_in_time(case: CaseData) -> Iterator[tuple[str, Formula]]:
     """Those of the ends and the ramps, by key, in the solvers' units."""
     for name in filter(lambda name: getattr(case, name), tables.ENDS):
-        for key, given in tables.as_dict(getattr(case, name)).items():
+        for key, given in getattr(case, name).formulas.items():
             quantity = case.state if key == "spread" else key
             yield f"{name}.{key}", case.arithmetic.solved(f"{name}.{key}", given, ("t",), quantity)
     for k, ramp in enumerate(case.ramp):
-        if ramp.flow is not None:
-            key = f"ramp.{k}.flow"
-            yield key, case.arithmetic.solved(key, ramp.flow, ("rho", "t"), "flow")
+        for name, given in ramp.formulas.items():
+            key = f"ramp.{k}.{name}"
+            yield key, case.arithmetic.solved(key, given, ("rho", "t"), "flow")
 
 
 def _jumps(formulas: dict[str, Formula], variable: str, low: float, high: float) -> Reals:
@@ -92,10 +92,9 @@ def _on_ramps(case: CaseData, formulas: dict[str, Formula], initial: Slices) -> 
         if flow := formulas.get(f"ramp.{k}.flow"):
             at = initial.edges.searchsorted(0.5 * (ramp.start + ramp.end)) - 1
             lone_state = None if case.vehicles.has_speed_law else float(initial.state[at])
-            meter = Formula("none", ("rho", "t"), (PARAMETER, NO_METER))
-            yield OnRamp(
-                ramp.start, ramp.end, replace(flow, tree=("max", flow.tree, 0.0)), lone_state, meter
-            )
+            flow = replace(flow, tree=("max", flow.tree, 0.0))
+            meter = formulas.get(f"ramp.{k}.meter", replace(flow, tree=(PARAMETER, NO_METER)))
+            yield OnRamp(ramp.start, ramp.end, flow, lone_state, meter, ramp.queue)
 
 
 def _constant(value: float) -> Formula:
@@ -125,7 +124,7 @@ def _end(
     if kept:
         density, spread = _constant(initial.density[at]), _constant(initial.spread[at])
     assert spread
-    return End(density, flow, state, spread, *shared)
+    return End(density, flow, state, spread, *shared, not kept and getattr(case, name).queue)
 
 
 def _highest_given(road: Road, ends: Iterable[End]) -> float:
@@ -143,17 +142,17 @@ def _highest_given(road: Road, ends: Iterable[End]) -> float:
 
 def _with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
     least = typical if case.units else max(typical, 1.0)
+    densest, road = max(least, WITHOUT_A_JAM * typical), replace(road, typical=typical)
+    x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)
+    if has_law := case.vehicles.has_speed_law and case.state == "speed":
+        road = replace(road, jam_at=functools.partial(jam_densities, speed, t=t, typical=typical))
     if not (case.units or case.ramp or case.road.ends == "open" or speed.uses("x", "t")):
-        return replace(road, typical=typical, densest=least)
-    densest, jam_at = max(least, WITHOUT_A_JAM * typical), road.jam_at
-    if case.vehicles.has_speed_law and case.state == "speed":
-        x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)
-        jam_at = functools.partial(jam_densities, speed, t=t, typical=typical)
-        if (jam := float(jam_at(x).max())) < np.inf:
-            densest = max(typical, jam)
-        else:
-            densest = max(densest, past_all_peaks(speed, x, t, typical))
-    return replace(road, typical=typical, densest=densest, jam_at=jam_at)
+        densest = least
+    elif (jam := float(road.jam_at(x).max())) < np.inf:
+        densest = max(typical, jam)
+    elif has_law:
+        densest = max(densest, past_all_peaks(speed, x, t, typical))
+    return replace(road, densest=densest)
 
 
 def _never_full(places: Reals) -> Reals:

@@ -1,9 +1,13 @@
 """A case with what every model is given. Lengths are the case's; all else is the solvers'."""
 
+import math
 from functools import cached_property
+
+import numpy as np
 
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
+from mpi_traffic.formulas.jumps import jumps
 from mpi_traffic.grid import Grid
 from mpi_traffic.problem.kernel import SHAPES, LookAhead
 from mpi_traffic.problem.road import Road, Slices
@@ -27,6 +31,20 @@ class Setting(CaseData):
     @cached_property
     def solved_road(self) -> Road:
         return build_road(self, self.driver)
+
+    @cached_property
+    def shortest_light(self) -> float:
+        """The length of the shortest stretch that V closes at some time; infinite if none."""
+        road, speed = self.solved_road, self.driver.V
+        if not speed.uses("x"):
+            return math.inf
+        edges = np.union1d(jumps(speed, "x", road.start, road.end), [road.start, road.end])
+        is_closed = (
+            speed.at(0.0, 0.5 * (edges[:-1] + edges[1:]), road.samples_for(speed)[1][:, 0]) <= 0
+        )
+        begins_or_ends = np.diff(is_closed, axis=1, prepend=False, append=False)
+        lengths = np.diff(edges[np.nonzero(begins_or_ends)[1]])[::2]
+        return float(lengths[lengths > 1e-9 * road.length].min(initial=math.inf))
 
     @property
     def duration(self) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.loading.case import Case
 
 
@@ -36,18 +37,19 @@ def account_lines(case: Case, balances: Sequence[Balance]) -> list[str]:
             drift = max(model.drift for model in models)
             lines.append(f"macroscopic mass: {case.mass:.6g}{unit}, kept to a relative {drift:.1g}")
         return lines
-    width = max([20, *(len(macro.name) for macro in case.macro)])
-    headings = "".join(f"{word:>12}" for word in ("at start", "+ entered", "− left", "= at end"))
-    lines = [f"{'mass' + (unit and ' (veh)'):<{width + 2}}{headings}  unaccounted"]
+    rows = [
+        [f"mass{unit and ' (veh)'}", "at start", "+ entered", "− left", "= at end", "unaccounted"]
+    ]
     if particles:
         missing = particles.at_start + particles.entered - particles.left - particles.at_end
-        counts = "".join(f"{count:12,}" for count in particles.amounts)
-        lines.append(f"  {'particles':<{width}}" + _masses(particles))
-        lines.append(f"  {'  by their count':<{width}}{counts}{missing:13,}")
+        rows.append(["  particles", *_masses(particles), ""])
+        rows.append(
+            ["    by their count", *(f"{count:,}" for count in (*particles.amounts, missing))]
+        )
     for macro, model in zip(case.macro, models, strict=True):
-        lines.append(f"  {macro.name:<{width}}{_masses(model)}{model.drift:13.1g}")
-    return lines
+        rows.append([f"  {macro.name}", *_masses(model), f"{model.drift:.1g}"])
+    return aligned(rows)
 
 
-def _masses(balance: Balance) -> str:
-    return "".join(f"{amount * balance.weight:12.6g}" for amount in balance.amounts)
+def _masses(balance: Balance) -> list[str]:
+    return [f"{amount * balance.weight:.6g}" for amount in balance.amounts]

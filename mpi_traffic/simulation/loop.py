@@ -1,6 +1,6 @@
 """The time loop: advance each solver to the next output time, then write a snapshot."""
 
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -15,9 +15,9 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.models.model import group_name
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
-from mpi_traffic.setting.ranges import first_breach
 from mpi_traffic.simulation.accounts import Balance
 from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.in_words import answer_lines
 from mpi_traffic.simulation.report import Outcome
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stations import write_scores
@@ -43,20 +43,26 @@ class Simulation:
 
     def run(self, result: ResultWriter, alarm: Alarm, console: Console) -> Outcome:
         watch = Watch(self.case.checkpoint, alarm, self.team)
-        first_step = self.particles.steps if self.particles else 0
-        breach = first_breach(self.case)
+        first_step, breach = self.particles.steps if self.particles else 0, self.case.breach
         self.stopwatch.lap("set-up")
-        for target in result.times[result.written :].tolist():
-            if breach and target > breach.time * (1 + 1e-6):
-                raise InputError(
-                    f"from t = {breach.time:.6g} on, {breach.error}. "
-                    f"The snapshots before that are in {result.path}"
-                )
-            for group, track in self.tracks.items():
-                while not track.has_reached(target):
-                    self._advance(group, target, watch, result)
-                    console.progress(self._time(), self.case.time.end)
-            self._write_snapshot(result)
+        try:
+            for target in result.times[result.written :].tolist():
+                if breach and target > breach.time * (1 + 1e-6):
+                    raise InputError(
+                        f"from t = {breach.time:.6g} on, {breach.error}. "
+                        f"The snapshots before that are in {result.path}"
+                    )
+                for group, track in self.tracks.items():
+                    while not track.has_reached(target):
+                        self._advance(group, target, watch, result)
+                        console.progress(self._time(), self.case.time.end)
+                result.append(self.snapshot(), self.revised())
+                self.stopwatch.lap("output")
+        except TrafficError:
+            result.flush()
+            raise
+        result.flush()
+        self.stopwatch.lap("output")
         scores = self.team.from_leader(lambda: write_scores(self.case, self.tracks, result.path))
         try:
             if self.case.checkpoint.at_end:
@@ -75,6 +81,8 @@ class Simulation:
         decision = watch.look(taken)
         self._steps_per_look[group] = decision.steps
         self.stopwatch.lap("waiting")
+        result.write_if_due()
+        self.stopwatch.lap("output")
         if decision.save or decision.stop:
             self._write_checkpoint(result)
             watch.saved()
@@ -89,16 +97,6 @@ class Simulation:
             return self.tracks["particles"].time
         return min(sum(t.time for t in self.tracks.values()) / len(self.tracks), self.case.time.end)
 
-    def _profiles(self) -> Profiles:
-        profiles = {group: track.profiles() for group, track in self.tracks.items()}
-        for group, fields in profiles.items():
-            if not np.isfinite(fields["density"]).all():
-                raise TrafficError(
-                    f"the density of {group} is no longer finite at t = {self._time():g}; "
-                    "check that the formulas are defined at all densities"
-                )
-        return profiles
-
     def _distances(self, profiles: Profiles) -> dict[str, Distances]:
         case = self.case
         if not self.particles:
@@ -110,33 +108,34 @@ class Simulation:
             for model in case.macro_models
         }
 
-    def _write_snapshot(self, result: ResultWriter) -> None:
-        profiles = self._profiles()
-        fields = {f"{g}/{name}": field for g in profiles for name, field in profiles[g].items()}
-        numbers = {
-            f"comparison/{group_name(model)}/{name}": number
-            for model, figures in self._distances(profiles).items()
-            for name, number in figures._asdict().items()
-        }
-        for group, track in self.tracks.items() if self.case.solved_road.is_tallied else ():
-            tally = track.tally()
-            if not self.case.solved_road.keeps_its_mass:
-                numbers |= {
-                    f"{group}/{n}": mass for n, mass in track.account(tally)._asdict().items()
-                }
-            if self.case.output.detectors:
-                readings = track.read_detectors(tally)
-                fields |= {f"{group}/detectors/{name}": row for name, row in readings.items()}
-        result.append(fields, numbers)
-        self.stopwatch.lap("output")
+    def snapshot(self) -> dict[str, Any]:
+        """All that a result holds of the present time, by path."""
+        found = {group: track.snapshot() for group, track in self.tracks.items()}
+        for group, fields in found.items():
+            if not np.isfinite(fields["density"]).all():
+                raise TrafficError(
+                    f"the density of {group} is no longer finite at t = {self._time():g}; "
+                    "check that the formulas are defined at all densities"
+                )
+        for model, figures in self._distances(found).items():
+            found[f"comparison/{group_name(model)}"] = figures._asdict()
+        return _by_path(found)
+
+    def revised(self) -> dict[str, Reals]:
+        return _by_path({group: track.revised() for group, track in self.tracks.items()})
 
     def _write_checkpoint(self, result: ResultWriter) -> None:
+        result.flush()
         states = {group: track.state() for group, track in self.tracks.items()}
         write_checkpoint(RunFiles(result.path).checkpoint, self.case, self.team, states, result)
         self.stopwatch.lap("checkpoint")
 
     def _outcome(self, first_step: int, scores: list[str]) -> Outcome:
-        profiles, particles = self._profiles(), self.particles
+        profiles = {group: track.profiles() for group, track in self.tracks.items()}
+        particles, cautions = self.particles, list[str]()
+        for model in self.case.models:
+            track = self.tracks[model.group]
+            cautions += [*model.cautions_after(track.solver), *track.extremes.cautions()]
         return Outcome(
             distances=self._distances(profiles),
             balances=[
@@ -146,19 +145,28 @@ class Simulation:
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
             scores=scores,
-            cautions=tuple(
+            cautions=tuple(cautions),
+            answers=[
                 line
                 for model in self.case.models
-                for line in model.cautions_after(self.tracks[model.group].solver)
-            ),
+                for line in answer_lines(self.case, model.name, self.tracks[model.group])
+            ],
         )
 
     def _balance(self, group: str, density: Reals) -> Balance:
         case, track = self.case, self.tracks[group]
-        moved = (0.0, 0.0) if case.solved_road.keeps_its_mass else track.account(track.tally())
+        moved = (0.0, 0.0) if case.solved_road.keeps_its_mass else track.totals()[:2]
         if self.particles and group == "particles":
             problem = self.particles.problem
             entered, left = (round(mass / problem.vehicle_mass) for mass in moved)
             at_end = self.particles.count()
             return Balance(problem.count, entered, left, at_end, problem.vehicle_mass)
-        return Balance(case.mass, *moved, density.mean() * case.road.length / case.scales.density)
+        return Balance(
+            case.mass, moved[0], moved[1], density.mean() * case.road.length / case.scales.density
+        )
+
+
+def _by_path(groups: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    return {
+        f"{group}/{name}": rows for group, found in groups.items() for name, rows in found.items()
+    }

@@ -41,7 +41,7 @@ def make_plan(case: Case, ranks: int) -> Plan:
     lines.append(
         f"output: {snapshots} snapshots{bins}, result {size(result)}, checkpoint {size(checkpoint)}"
     )
-    return Plan(lines, memory, result, sum(cost.work for cost in costs))
+    return Plan(lines, memory, result, sum(cost.steps * cost.per_step for cost in costs))
 
 
 def preflight(case: Case, team: Team) -> Plan:

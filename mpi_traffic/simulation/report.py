@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.analysis.expectations import cautions, remark
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.loading.case import Case
@@ -18,23 +19,14 @@ class Outcome:
     imbalance: float
     seconds: list[dict[str, float]]  # by rank and phase
     scores: list[str]  # the lines that compare with measurements, if there are any
-    cautions: tuple[str, ...] = ()  # of the solvers themselves
+    cautions: tuple[str, ...]  # of the solvers themselves
+    answers: list[str]  # where traffic comes and goes
 
 
 def summary(case: Case, outcome: Outcome) -> list[str]:
     lines = [f"finished at t = {case.time.end:g}{case.unit('time')}"]
-    width = max([9, *(len(macro.name) for macro in case.macro)])
-    if outcome.distances:
-        lines.append(f"{'distance to':<{width + 2}}  L1 density     noise  ratio  L1 speed")
-        if case.units:
-            lines[-1] += f"  (in veh; the last in veh × {case.units.speed})"
-    for macro in case.macro_models if outcome.distances else ():
-        density, speed, noise = outcome.distances[macro.name]
-        ratio = density / (noise or case.vehicle_mass)  # An empty road has no noise.
-        figures = f"{density:10.4f}{noise:10.4f}{ratio:7.1f}{speed:10.4f}"
-        lines.append(f"  {macro.name:<{width}}  {figures}")
-        if line := remark(case, macro, ratio):
-            lines.append(f"    {line}")
+    lines += outcome.answers
+    lines += _distance_lines(case, outcome.distances) if outcome.distances else []
     lines += [f"caution: {line}" for line in (*cautions(case), *outcome.cautions)]
     lines += account_lines(case, outcome.balances) + outcome.scores
     lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
@@ -48,3 +40,20 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
             f"{outcome.imbalance:.2f} times the mean number of vehicles"
         )
     return lines
+
+
+def _distance_lines(case: Case, distances: dict[str, Distances]) -> list[str]:
+    mass, moment = (" (veh)", f" (veh × {case.units.speed})") if case.units else ("", "")
+    rows, remarks = (
+        [["distance to", f"L1 density{mass}", f"noise{mass}", "ratio", f"L1 speed{moment}"]],
+        list[str | None]([None]),
+    )
+    for model in case.macro_models:
+        density, speed, noise = distances[model.name]
+        ratio = density / (noise or case.vehicle_mass)  # An empty road has no noise.
+        rows.append(
+            [f"  {model.name}", f"{density:.4f}", f"{noise:.4f}", f"{ratio:.1f}", f"{speed:.4f}"]
+        )
+        remarks.append(remark(case, model, ratio))
+    pairs = zip(aligned(rows), remarks, strict=True)
+    return [line for row, said in pairs for line in (row, said and f"    {said}") if line]

@@ -1,6 +1,5 @@
 """The solvers of a case, by the group of the result that each fills."""
 
-import functools
 from collections.abc import Callable
 
 from mpi_traffic.loading.case import Case
@@ -17,8 +16,8 @@ def make_tracks(
     saved_of: Callable[[str], Saved | None] = lambda _: None,
 ) -> dict[str, Track]:
     tracks: dict[str, Track] = {}
-    track = functools.partial(MeasuredTrack, keeps=team.leads) if case.measured else Track
+    track = MeasuredTrack if case.measured else Track
     for model in case.models:
         saved = saved_of(model.group)
-        tracks[model.group] = track(case, model.solver(team, stopwatch, saved), model.grid, saved)
+        tracks[model.group] = track(case, model, team, model.solver(team, stopwatch, saved), saved)
     return tracks

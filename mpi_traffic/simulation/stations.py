@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
-from mpi_traffic.grid import Grid
 from mpi_traffic.io import measured
 from mpi_traffic.loading.case import Case
 from mpi_traffic.logbook import Log
 from mpi_traffic.measurements.series import intervals
+from mpi_traffic.models.model import Model
+from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
 
@@ -21,13 +22,13 @@ SAME = 1e-12
 class MeasuredTrack(Track):
     """Steps land on the bounds of each measured row's interval, whatever the snapshots are.
 
-    Only the rank that `keeps` the readings has any.
+    Only the first rank has the readings.
     """
 
     def __init__(
-        self, case: Case, solver: Solver, grid: Grid, saved: Saved | None, keeps: bool
+        self, case: Case, model: Model, team: Team, solver: Solver, saved: Saved | None
     ) -> None:
-        super().__init__(case, solver, grid, saved)
+        super().__init__(case, model, team, solver, saved)
         assert case.measurements
         self._places = case.measurements.x
         begins, ends = intervals(case.measurements.t)
@@ -35,7 +36,7 @@ class MeasuredTrack(Track):
         self._begins, self._ends = stops.searchsorted(begins), stops.searchsorted(ends)
         self._stops = self._road.readings
         # By stop: the mass that has passed each station, and the density there summed over time.
-        self._totals = np.full((len(stops) * keeps, 2, len(self._places)), np.nan)
+        self._totals = np.full((len(stops) * team.leads, 2, len(self._places)), np.nan)
         self._totals[:1], self._next = 0.0, 1
         if saved:
             self._next = saved.counters["stops"]

@@ -1,15 +1,18 @@
 """One solver as the user sees it: in the case's units, with its flow, accounts and detectors."""
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
 from mpi_traffic.loading.case import Case
-from mpi_traffic.logbook import Log, step_with_log
-from mpi_traffic.stepping import Saved, Solver, State, Tally, Tallying
+from mpi_traffic.logbook import Log, present, step_with_log
+from mpi_traffic.models.model import Model
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.answers import Answers
+from mpi_traffic.simulation.plausibility import Extremes
+from mpi_traffic.stepping import Outside, Saved, Solver, State, Tally, Tallying
 
 # If nobody has passed a detector, it reads the speed 0 only above this part of the jam density.
 NO_QUEUE = 0.01
@@ -20,14 +23,23 @@ class Account(NamedTuple):
 
     entered: float
     left: float
+    demanded: float
+    waiting: float
+    turned_away: float
+    most_waiting: float  # at one on-ramp
 
 
 class Track:
-    def __init__(self, case: Case, solver: Solver, grid: Grid, saved: Saved | None) -> None:
-        self.solver, self._grid = solver, grid
+    def __init__(
+        self, case: Case, model: Model, team: Team, solver: Solver, saved: Saved | None
+    ) -> None:
+        self.solver, self._grid = solver, model.grid
         self._road, self._scales = case.solved_road, case.scales
         # The solver's time at the last snapshot, then what had passed and stayed at each detector.
         self._last_reading = saved.counters.get("reading") if saved else None
+        self.extremes, self.answers = Extremes(model, saved), None
+        if self._road.is_open:
+            self.answers = Answers(case, model.grid, team, present(solver), saved)
 
     @property
     def time(self) -> float:
@@ -44,11 +56,36 @@ class Track:
 
     def _read(self, log: Log) -> None:
         """Take in what has happened since the last log."""
+        if self.answers:
+            self.answers.read(log)
 
     def profiles(self) -> dict[str, Reals]:
-        fields = self.solver.profiles()
-        fields["flow"] = layout.flow_of(fields["density"], fields["speed"])
-        return self._in_units(fields)
+        return self._with_flow(self.solver.profiles())
+
+    def _with_flow(self, fields: dict[str, Reals]) -> dict[str, Reals]:
+        return self._in_units(fields | {"flow": layout.flow_of(fields["density"], fields["speed"])})
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that a result holds of the present time, by path within the solver's group."""
+        road, solved = self._road, self.solver.profiles()
+        found: dict[str, Any] = self._with_flow(solved)
+        self.extremes.look(solved["density"], solved["speed"])
+        if not road.is_tallied:
+            return found
+        tally = self.tally()
+        if road.detectors:
+            found |= {f"detectors/{name}": row for name, row in self.read_detectors(tally).items()}
+        if not road.keeps_its_mass:
+            outside = self.outside()
+            found |= self.account(tally, outside)._asdict()
+            if self.answers:
+                traffic = solved["density"], solved["speed"]
+                found |= self.answers.snapshot(self.solver.time, *traffic, tally, outside)
+        return found
+
+    def revised(self) -> dict[str, Reals]:
+        """What is only known later of the latest snapshots."""
+        return {"travel_time": self.answers.travel_times} if self.answers else {}
 
     def _in_units(self, fields: dict[str, Reals]) -> dict[str, Reals]:
         scales = self._scales
@@ -58,11 +95,25 @@ class Track:
     def tally(self) -> Tally:
         return cast(Tallying, self.solver).tally()
 
-    def account(self, tally: Tally) -> Account:
-        through_ends = (tally.came[0], tally.went[-1]) if self._road.is_open else (0.0, 0.0)
+    def account(self, tally: Tally, outside: Outside) -> Account:
+        road = self._road
+        came, went = (tally.came[0], tally.went[-1]) if road.is_open else (0.0, 0.0)
+        # Where a density is given, whoever enters is the demand.
+        at_entrance = outside.demanded[0] if road.upstream and road.upstream.flow else came
         return Account(
-            through_ends[0] + tally.joined.sum(), through_ends[1] + tally.turned_off.sum()
+            came + tally.joined.sum(),
+            went + tally.turned_off.sum(),
+            at_entrance + outside.demanded[1:].sum(),
+            outside.waiting.sum(),
+            outside.turned_away.sum(),
+            outside.most_waiting[1:].max(initial=0),
         )
+
+    def totals(self) -> Account:
+        return self.account(self.tally(), self.outside())
+
+    def outside(self) -> Outside:
+        return cast(Tallying, self.solver).outside()
 
     def totals_at(self, places: Reals, passed: Reals, stayed: Reals) -> tuple[Reals, Reals]:
         """Rows of a `Log`, interpolated between faces and between centres."""
@@ -92,6 +143,9 @@ class Track:
     def state(self) -> State:
         state = self.solver.state()
         state.counters |= {"case_time": self.time, "reading": self._last_reading}
+        state.counters["extremes"] = self.extremes.found
+        if self.answers:
+            self.answers.add_to(state)
         return state
 
 

@@ -15,5 +15,6 @@ LAW = ScalarLaw(
     options={"strength": 1.0, "tau": 1.0},
     takes_units=False,
     averages=1,
+    sees_limits=False,
     readers={"strength": values.not_negative, "tau": values.positive},
 )

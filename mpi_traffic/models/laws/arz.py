@@ -134,10 +134,19 @@ class Arz(FiniteVolumes):
         is_stiff = table.relaxation and table.relaxation < crossing * (1 - TOLERANCE)
         if is_stiff and len(jumps(case.speed_formula, "x", case.road.start, case.road.end)):
             yield (
-                f"{self.name} relaxes within a cell, so it passes up to about a tenth too little "
-                f"where V jumps in x; raise macro.relaxation to {crossing:.3g}, lower macro.dx, "
-                "or use lwr"
+                f"{self.name} relaxes within a cell, so where V jumps in x it passes less than the "
+                f"capacity, on any grid; raise macro.relaxation to {crossing:.3g}, or use lwr"
             )
+        if (light := case.shortest_light) < math.inf and self.problem.relaxation:
+            # In a red light w falls by 1/τ per unit of length, and who has some left drives on.
+            region = self.problem.region
+            push = region.highest_w - float(self.problem.pressure.at(region.thinnest))
+            if self.problem.relaxation * push > light:
+                yield (
+                    f"{self.name} pushes traffic through a red light that is only {light:.3g}"
+                    f"{case.unit('length')} long; lower macro.relaxation to "
+                    f"{light / push * case.scales.time:.2g}, or use lwr"
+                )
 
     def why_apart(self) -> str | None:
         case, model = self.case, self.table.model

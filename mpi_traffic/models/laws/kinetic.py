@@ -76,7 +76,7 @@ class Kinetic(MacroModel):
                 f"  your rule reads the gap or density, so it is run for each of {ahead} cells"
             ]
         stored = 8 * cells * (problem.states + len(Tally._fields))
-        return Cost(lines, steps * cells * problem.states**2 // 4, memory, stored)
+        return Cost(lines, steps, cells * problem.states**2 // 4, memory, stored)
 
     def too_large(self, shortage: str) -> InputError:
         cells = f"{self.grid.cells:,} cells of macro.dx = {self.table.dx:g}"
@@ -100,6 +100,14 @@ class Kinetic(MacroModel):
         return math.ceil(self.case.duration / self._time_steps()[0]) + growing
 
     def cautions(self) -> Iterator[str]:
+        yield from meetings.light_cautions(self.case, self.name)
+        slices = self.case.initial_slices(self.grid)
+        if self.follows_speed_law and not slices.per_cell(slices.mass).min() > 0:
+            yield (
+                f"part of the road is empty, and in {self.name} a vehicle with nobody ahead keeps "
+                "its speed, so a queue may never start, and a light is not seen; give the empty "
+                "road a low density, or use nonlocal-speed"
+            )
         if self.grid.dx > 0.501 * (eta := self.case.look_ahead.eta):
             yield (
                 f"{self.name} has cells wider than η/2, which blur the look-ahead; "

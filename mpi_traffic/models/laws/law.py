@@ -32,7 +32,7 @@ class ScalarLaw(Law):
     `g` and `speed` are formulas in rho that may use v, the case's V, and the numbers among
     `options`. The two functions reach `speed` as `physics.V`. `pace` lies within its range.
     They may leave out x; the law then refuses a V that depends on it. With `averages=1` the
-    second quantity is not averaged.
+    second quantity is not averaged. `sees_limits` is false if V is taken at the place itself.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class ScalarLaw(Law):
         schemes: tuple[str, ...] = ("muscl", "upwind", "weno"),
         takes_units: bool = True,
         averages: int = 2,
+        sees_limits: bool = True,
         readers: Mapping[str, Callable[[Any], Any]] | None = None,
     ) -> None:
         super().__init__(
@@ -58,7 +59,7 @@ class ScalarLaw(Law):
             takes_units=takes_units,
         )
         self.watched, self.pace, self.g, self.speed = watched, pace, g, speed
-        self.averages = averages
+        self.averages, self.sees_limits = averages, sees_limits and looks_ahead
 
     @property
     def takes_place(self) -> bool:
@@ -147,6 +148,10 @@ class FirstOrder(FiniteVolumes):
         if is_given and flux.steepest(points) > 1.1 * flux.steepest(points[::4]):
             complaint = "jumps or has an infinite slope, so no time step is stable; smooth it"
             raise refusal(key, given, complaint)
+
+    def cautions(self) -> Iterator[str]:
+        if self.law.sees_limits:
+            yield from meetings.sees_past_a_light(self.case, self.name)
 
     def why_apart(self) -> str | None:
         case, model = self.case, self.table.model

@@ -15,4 +15,4 @@ def pace(density: float, _: float, x: float) -> float:
     return physics.V(density, x)
 
 
-LAW = ScalarLaw(watched, pace, options={"g": "rho"}, averages=1)
+LAW = ScalarLaw(watched, pace, options={"g": "rho"}, averages=1, sees_limits=False)

@@ -9,16 +9,13 @@ import numpy as np
 from mpi_traffic.analysis.scores import Fields, Scorer
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import StoppedEarly, TrafficError
+from mpi_traffic.io.layout import READINGS
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.load import load_case
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.setting.ranges import first_breach
-from mpi_traffic.simulation.solvers import make_tracks
-from mpi_traffic.simulation.stations import MeasuredTrack
-from mpi_traffic.stepping import Stopwatch
+from mpi_traffic.simulation.in_memory import solve
 from mpi_traffic.studies.fit.plan import Point, Problem
 
-STEPS_BETWEEN_LOOKS = 2**14
 # In the time that the top speed takes for a cell. A count, unlike a clock, is alike on all ranks.
 MOST_STEPS_PER_CELL = 1000
 
@@ -31,23 +28,12 @@ class Attempt(NamedTuple):
 
 def predict(case: Case, look: Callable[[], None]) -> Fields:
     """What `run` reads at the stations, step for step. `look` may raise StoppedEarly."""
-    if breach := first_breach(case):
-        raise breach.error
-    (track,) = make_tracks(case, Team(None), Stopwatch()).values()
-    assert isinstance(track, MeasuredTrack) and case.measurements
-    dx, steps = case.grid(case.macro[0].dx).dx, 0
-    short_steps = 2 * len(case.measurements.t) + len(case.solved_road.switches)
-    for time in (times := case.output_times().tolist()):
-        while not track.has_reached(time):
-            steps += track.step(time, STEPS_BETWEEN_LOOKS)
-            look()
-            if steps - short_steps - len(times) > MOST_STEPS_PER_CELL * (
-                1 + track.solver.time / dx
-            ):
-                raise TrafficError("its waves are hundreds of times faster than model.top_speed")
-    if not np.isfinite(track.profiles()["density"]).all():
-        raise TrafficError("its density does not stay finite")
-    return track.readings()
+    (model,) = case.macro_models
+    crossings = len(case.output_times()) + case.duration / model.grid.dx
+    if model.cost(1).steps > MOST_STEPS_PER_CELL * crossings:
+        raise TrafficError("its waves are hundreds of times faster than model.top_speed")
+    found = solve(case, Team(None), look)
+    return {name: found[f"{model.group}/measured/{name}"] for name in READINGS}
 
 
 def attempt(problem: Problem, point: Point, look: Callable[[], None]) -> Attempt:

@@ -1,0 +1,72 @@
+"""Solving a case without any file: once, or many times with new numbers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mpi_traffic.analysis.scores import Scorer
+from mpi_traffic.arrays import Reals
+from mpi_traffic.io import layout
+from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.load import Written, load_case
+from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.loop import Simulation
+from mpi_traffic.simulation.stations import MeasuredTrack
+
+# Of cells or vehicles times steps: between two calls Python can be interrupted.
+WORK_PER_CALL = 10**7
+# A change to these tables may change what is read of the measurements.
+READ_WITH = ("measured", "units")
+
+
+def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> dict[str, Reals]:
+    """Collective. The arrays that a result would hold, by their paths. `look` is called often."""
+    if case.breach:
+        raise case.breach.error
+    for model in case.models:
+        model.cost(team.size)  # It refuses a run that would never end.
+    simulation, times, snapshots = Simulation(case, team), case.output_times(), []
+    size = max(case.particles.count if case.particles else 0, *(m.grid.cells for m in case.models))
+    for time in times.tolist():
+        for track in simulation.tracks.values():
+            while not track.has_reached(time):
+                track.step(time, max(1, WORK_PER_CALL // size))
+                look()
+        snapshots.append(simulation.snapshot())
+    found = {path: np.array([snapshot[path] for snapshot in snapshots]) for path in snapshots[0]}
+    for group in layout.groups(case):
+        found |= {f"{group.path}/{name}": axis for name, axis in group.coordinates.items()}
+    if case.measurements:
+        found |= team.from_leader(lambda: _at_the_stations(case, simulation))
+    return {"time": times, **found, **simulation.revised()}
+
+
+def _at_the_stations(case: Case, simulation: Simulation) -> dict[str, Reals]:
+    assert case.measurements
+    found = {f"measured/{name}": getattr(case.measurements, name) for name in layout.READINGS}
+    found |= {"measured/moment": case.measurements.t, "measured/station": case.measurements.x}
+    for group, track in simulation.tracks.items():
+        assert isinstance(track, MeasuredTrack)
+        readings = track.readings()
+        errors = {f"error_{n}": np.array(e) for n, e in Scorer(case).mean_errors(readings).items()}
+        found |= {f"{group}/measured/{name}": rows for name, rows in (readings | errors).items()}
+    return found
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """What `prepare` returns. Call it with new values by dotted key, as for `load_case`."""
+
+    written: Written
+    rule: Any
+    team: Team | None  # None for one rank, so that it can be pickled
+
+    def __call__(self, settings: Mapping[str, Any] | None = None) -> dict[str, Reals]:
+        team, written, settings = self.team or Team(None), self.written, settings or {}
+        if any(key.lower().startswith(READ_WITH) for key in settings):
+            written = written._replace(measurements=None)
+        with team.aborting_on_error():
+            case = team.on_each(lambda: load_case(written, settings))
+            return solve(replace(case, user_rule=self.rule) if self.rule else case, team)

@@ -1,0 +1,63 @@
+"""The answers of one solver at the end of its run, in plain words and the user's units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpi_traffic.loading.case import Case
+from mpi_traffic.measurements.units import factor
+from mpi_traffic.simulation.answers import Answers
+from mpi_traffic.simulation.track import Track
+
+# Less than this part of the demand is round-off.
+NOBODY = 1e-6
+
+
+def figure(number: float) -> str:
+    """To four digits, but never with an exponent for a large one."""
+    return f"{number:,.0f}" if abs(number) >= 1000 else f"{number:.4g}"
+
+
+def answer_lines(case: Case, name: str, track: Track) -> list[str]:
+    """Collective."""
+    if case.solved_road.keeps_its_mass:
+        return []
+    account, vehicles = track.totals(), " vehicles" if case.units else " of mass"
+    lines = [*_of_the_trip(case, track, track.answers)] if track.answers else []
+    if track.answers and (most := track.answers.worst.waiting):
+        still = f", and {figure(account.waiting)} still do at the end" if account.waiting else ""
+        lines.append(f"up to {figure(most)}{vehicles} wait to enter{still}")
+    elif account.waiting:
+        lines.append(f"{figure(account.waiting)}{vehicles} still wait to enter at the end")
+    if account.turned_away > NOBODY * account.demanded:
+        lines.append(
+            f"{figure(account.turned_away)}{vehicles} could not enter and were turned away, "
+            "which counts as no delay; with queue = true they would wait"
+        )
+    return [f"{name}: {line}" if k == 0 else f"  {line}" for k, line in enumerate(lines)]
+
+
+def _of_the_trip(case: Case, track: Track, answers: Answers) -> Iterator[str]:
+    time, hours = case.unit("time"), factor(case.units.time, "h") if case.units else 1.0
+    spent, delay = (
+        hours * total for total in answers.time_spent_and_lost(track.tally(), track.outside())
+    )
+    # The cells blur where a trip begins and ends, by about this much.
+    delay = delay if delay > 1e-4 * spent else 0.0
+    unit = " vehicle-hours" if case.units else ""
+    yield f"the delay is {figure(delay)}{unit}, of {figure(spent)} spent in all"
+    durations = answers.travel_times
+    if np.isnan(durations).all():
+        yield "no trip is over by the end, so there is no travel time"
+    else:
+        worst = int(np.nanargmax(durations))
+        yield (
+            f"the trip takes {figure(np.nanmin(durations))}{time} at best, and "
+            f"{figure(durations[worst])}{time} for a vehicle that arrives at "
+            f"t = {answers.arrivals[worst]:g}{time}"
+        )
+    if length := answers.worst.queue_length:
+        when = f"t = {answers.worst.queue_time:g}{time}"
+        yield f"the queue grows to {figure(length)}{case.unit('length')}, at {when}"
+    else:
+        yield "there is no queue on the road"

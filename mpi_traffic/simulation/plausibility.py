@@ -1,0 +1,56 @@
+"""Cautions against a solution that no road could have, whatever the model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.models.model import Model
+from mpi_traffic.stepping import Saved
+
+# By far: the schemes of higher order overshoot by a few per cent.
+TOO_DENSE, TOO_FAST = 1.1, 1.05
+# Standard deviations of the vehicles in a bin.
+NOISE = 5
+# The speed of thinner traffic than this part of the highest given does not count.
+THIN = 0.01
+
+
+class Extremes:
+    """The highest density, as a part of the jam density, and the highest speed of the snapshots."""
+
+    def __init__(self, model: Model, saved: Saved | None) -> None:
+        self._model, case, grid = model, model.case, model.output_grid
+        road, self._jam = case.solved_road, np.full(grid.cells, np.inf)
+        if model.follows_speed_law:
+            # A bin at a lane drop may hold traffic of both sides. Measurements scatter past it.
+            at_edges = road.jam_at(grid.edges)
+            self._jam = np.maximum(at_edges[:-1], at_edges[1:]).clip(
+                road.typical if case.measured else 0
+            )
+        self._noise = NOISE * np.sqrt(self._jam * model.grain / grid.dx) if model.grain else 0.0
+        self.found: list[float] = (
+            saved.counters.get("extremes", [0, 0, 0, 0]) if saved else [0, 0, 0, 0]
+        )
+
+    def look(self, density: Reals, speed: Reals) -> None:
+        with np.errstate(all="ignore"):
+            fullness = np.where(self._jam > 0, density / (self._jam + self._noise), 0)
+        if fullness[cell := fullness.argmax()] > self.found[0]:
+            self.found[:3] = float(fullness[cell]), float(density[cell]), float(self._jam[cell])
+        counts = density > THIN * self._model.case.solved_road.typical
+        self.found[3] = float(speed.max(where=counts, initial=self.found[3]))
+
+    def cautions(self) -> Iterator[str]:
+        (fullness, density, jam, speed), name, case = self.found, self._model.name, self._model.case
+        if fullness > TOO_DENSE:
+            scale, unit = case.scales.density, case.unit("density")
+            yield (
+                f"{name} packs the road to {density * scale:.4g}{unit}, where V stops traffic at "
+                f"{jam * scale:.4g}{unit}; {self._model.against_packing()}"
+            )
+        if speed > TOO_FAST:
+            yield (
+                f"{name} reaches {speed * case.scales.speed:.3g}{case.unit('speed')}, above the "
+                "top speed, as dense traffic spreads into thin; lower its pressure or relaxation"
+            )
