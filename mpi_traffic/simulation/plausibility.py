@@ -14,6 +14,8 @@ TOO_DENSE, TOO_FAST = 1.1, 1.05
 NOISE = 5
 # The speed of thinner traffic than this part of the highest given does not count.
 THIN = 0.01
+# A stretch with so low a jam density is closed for good, and has cautions of its own.
+CLOSED = 1e-9
 
 
 class Extremes:
@@ -25,6 +27,7 @@ class Extremes:
         if model.follows_speed_law:
             # A bin at a lane drop may hold traffic of both sides. Measurements scatter past it.
             at_edges = road.jam_at(grid.edges)
+            at_edges[at_edges < CLOSED * road.typical] = np.inf
             self._jam = np.maximum(at_edges[:-1], at_edges[1:]).clip(
                 road.typical if case.measured else 0
             )
