@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from mpi_traffic.errors import InputError, StoppedEarly, TrafficError
 
 if TYPE_CHECKING:
-    from mpi_traffic.api import fit, prepare, simulate
+    from mpi_traffic.api import fit, optimise, prepare, simulate
     from mpi_traffic.io.reader import open_result
     from mpi_traffic.loading.case import Case
     from mpi_traffic.loading.load import load_case
@@ -23,6 +23,7 @@ __all__ = [
     "fit",
     "load_case",
     "open_result",
+    "optimise",
     "prepare",
     "simulate",
 ]
@@ -33,6 +34,7 @@ _MODULES = {
     "fit": "api",
     "load_case": "loading.load",
     "open_result": "io.reader",
+    "optimise": "api",
     "prepare": "api",
     "simulate": "api",
 }

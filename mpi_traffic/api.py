@@ -1,4 +1,4 @@
-"""Running and fitting a case from Python."""
+"""Running, fitting and optimising a case from Python."""
 
 import os
 from dataclasses import replace
@@ -23,6 +23,8 @@ from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.stepping import Stopwatch
 from mpi_traffic.studies.fit.outcome import Fit
 from mpi_traffic.studies.fit.runner import fit_case
+from mpi_traffic.studies.optimise.outcome import Optimum
+from mpi_traffic.studies.optimise.runner import optimise_case
 
 
 def simulate(
@@ -96,3 +98,20 @@ def fit(
     with world.aborting_on_error(), world.split() as team, Alarm(team).listening() as alarm:
         folder = None if output is None else Path(output)
         return fit_case(case, {}, folder, team, alarm, Console(team.leads, quiet))
+
+
+def optimise(
+    case: Source,
+    comm: Any = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    quiet: bool = True,
+) -> Optimum:
+    """Find the values in [optimise] that give each [[macro]] the least delay, or time spent.
+
+    All else is as for `fit`.
+    """
+    world = launch.join(comm)
+    with world.aborting_on_error(), world.split() as team, Alarm(team).listening() as alarm:
+        folder = None if output is None else Path(output)
+        return optimise_case(case, {}, folder, team, alarm, Console(team.leads, quiet))

@@ -22,7 +22,7 @@ RAMPS = 100
 DETECTORS = 1_000
 PARAMETERS = 100
 TABLE_VALUES = 40_000  # of one parameter
-FITTED_KEYS = 20
+SEARCHED_VALUES = 1_000
 SWEEP_MEMBERS = 10_000
 SEED = 2**63 - 1
 # Slots within a cell are 32-bit numbers, and every vehicle may end up in one cell.

@@ -149,6 +149,8 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
             targets = _entries(document, table, which, dotted, value)
         else:
             targets = [document.setdefault(table, {})]
+            if table in tables.STUDIES:  # Their dotted keys stand in quotes in a file.
+                name = re.sub("[\"']", "", name)
             outer, _, inner = name.partition(".")
             varying = targets[0].get(outer) if table == "parameters" else None
             # Numbers for a parameter that varies are its values.

@@ -84,6 +84,10 @@ def build_parser() -> Parser:
     _add_case(fit)
     _add_directory(fit, "results/CASE-fit")
 
+    optimise = command("optimise", "Find the values in [optimise] that give the least delay.")
+    _add_case(optimise)
+    _add_directory(optimise, "results/CASE-optimise")
+
     paper = command("paper", "Run and draw the paper's figures, and report on each claim.")
     paper.add_argument("--quick", action="store_true", help="use fewer vehicles")
     paper.add_argument(
@@ -91,7 +95,7 @@ def build_parser() -> Parser:
     )
     _add_directory(paper, "results/paper, or results/paper-quick")
 
-    for long_running in (run, sweep, fit, paper):
+    for long_running in (run, sweep, fit, optimise, paper):
         long_running.add_argument("--quiet", action="store_true", help="print only what went wrong")
     return parser
 

@@ -112,6 +112,14 @@ def fit(options: Namespace, team: Team) -> None:
         fit_case(options.case, _settings(options), options.output, team, alarm, console)
 
 
+def optimise(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        from mpi_traffic.studies.optimise.runner import optimise_case
+
+        console = Console(team.leads, options.quiet)
+        optimise_case(options.case, _settings(options), options.output, team, alarm, console)
+
+
 def paper(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
         from mpi_traffic.studies.paper.runs import reproduce
@@ -156,6 +164,7 @@ TOGETHER: dict[str, Callable[[Namespace, Team], None]] = {
     "check": check,
     "sweep": sweep,
     "fit": fit,
+    "optimise": optimise,
     "paper": paper,
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {"cases": cases, "plot": plot, "export": export}

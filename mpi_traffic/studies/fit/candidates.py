@@ -1,54 +1,84 @@
-"""One candidate: its case is solved on one rank, read at the stations and scored."""
+"""One candidate of a fit: its case is solved, read at the stations, and held against the data."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mpi_traffic.analysis.scores import Fields, Scorer
+from mpi_traffic.analysis.scores import Fields, Scorer, unit_of
 from mpi_traffic.arrays import Reals
-from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.io.layout import READINGS
 from mpi_traffic.loading.case import Case
-from mpi_traffic.loading.load import load_case
-from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.in_memory import solve
-from mpi_traffic.studies.fit.plan import Point, Problem
+from mpi_traffic.loading.load import Written, load_case
+from mpi_traffic.studies.fit.table import LOSSES, Loss, Options
+from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
+from mpi_traffic.studies.search.unknowns import Values
 
-# In the time that the top speed takes for a cell. A count, unlike a clock, is alike on all ranks.
-MOST_STEPS_PER_CELL = 1000
-
-
-class Attempt(NamedTuple):
-    score: float  # by the loss; infinite if it failed
-    failure: str = ""
-    errors: Reals | None = None  # at each measured value
+# As a part of the mean measured value.
+CORNER = 0.01
+# If all values of the parameters that vary move by a tenth of their range, the cost grows by 1%.
+PULL = 1.0
 
 
-def predict(case: Case, look: Callable[[], None]) -> Fields:
-    """What `run` reads at the stations, step for step. `look` may raise StoppedEarly."""
-    (model,) = case.macro_models
-    crossings = len(case.output_times()) + case.duration / model.grid.dx
-    if model.cost(1).steps > MOST_STEPS_PER_CELL * crossings:
-        raise TrafficError("its waves are hundreds of times faster than model.top_speed")
-    found = solve(case, Team(None), look)
-    return {name: found[f"{model.group}/measured/{name}"] for name in READINGS}
+def predict(case: Case, look: Look) -> Fields:
+    """What `run` reads at the stations, step for step."""
+    found = solve_alone(case, look)
+    return {name: found[f"measured/{name}"] for name in READINGS}
 
 
-def attempt(problem: Problem, point: Point, look: Callable[[], None]) -> Attempt:
-    """A candidate that is invalid or diverges fails alone."""
-    look()
-    try:
-        with np.errstate(all="ignore"):
-            case = load_case(problem.training, problem.values(point))
-            readings, scorer = predict(case, look), Scorer(case)
-            errors = scorer.errors(readings, problem.target)[scorer.known(problem.target)]
-            score = problem.loss.of(errors)
-    except StoppedEarly:
-        raise
-    except (TrafficError, ArithmeticError) as error:
-        return Attempt(math.inf, str(error))
-    if not score < 1e100:
-        return Attempt(math.inf, f"its {problem.target} does not stay finite")
-    return Attempt(score, "", errors)
+@dataclass(frozen=True)
+class Fitting(Problem):
+    """One model. `training` holds no measurement from `until` on: it cannot be seen by mistake."""
+
+    options: Options
+    training: Written
+
+    @property
+    def loss(self) -> Loss:
+        return LOSSES[self.options.loss]
+
+    @cached_property
+    def first_case(self) -> Case:
+        return load_case(self.training, self.unknowns.values(self.start))
+
+    @property
+    def identity(self) -> object:
+        return self.first_case.fingerprint, self._weights, self.options.loss
+
+    @property
+    def pull(self) -> Reals:
+        """Many values can make up for each other, and would wander where the data say little."""
+        varies = np.array([bool(self.unknowns.keys[k].varying) for k in self.unknowns.owners])
+        return PULL * varies / max(1, varies.sum())
+
+    @cached_property
+    def _sizes(self) -> dict[str, float]:
+        """The mean measured value of each target."""
+        found = self.first_case.measurements
+        return {q: float(np.nanmean(getattr(found, q))) or 1.0 for q in self.options.targets}
+
+    @cached_property
+    def _weights(self) -> dict[str, float]:
+        alike = self.options.alike or tuple(self._sizes.values())
+        return {q: alike[0] / size for q, size in zip(self.options.targets, alike, strict=True)}
+
+    @cached_property
+    def _count(self) -> int:
+        return int(Scorer(self.first_case).known(self.options.target).sum())
+
+    def errors(self, values: Values, run: int, look: Look) -> tuple[Reals, str]:
+        case = load_case(self.training, values)
+        readings, scorer = predict(case, look), Scorer(case)
+        each = (w * scorer.errors(readings, q)[scorer.known(q)] for q, w in self._weights.items())
+        return np.concatenate([*each]), ""
+
+    def residuals(self, errors: Reals) -> tuple[Reals, Reals]:
+        found, slopes = self.loss.residuals(errors, CORNER * self._sizes[self.options.target])
+        return found / math.sqrt(self._count), slopes / math.sqrt(self._count)
+
+    def score(self, cost: float) -> float:
+        return cost ** (1 / self.loss.power)
+
+    def in_words(self, cost: float) -> str:
+        return f"{self.score(cost):.4g} {unit_of(self.first_case, self.options.target)}".rstrip()

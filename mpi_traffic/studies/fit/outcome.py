@@ -1,9 +1,7 @@
 """What a fit has found: each model with its values, run over all times and scored."""
 
-import json
 import math
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -16,26 +14,20 @@ from mpi_traffic.case.document import Document
 from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.load import Written, load_case
-from mpi_traffic.studies.fit.candidates import Attempt, predict
-from mpi_traffic.studies.fit.plan import Point, Problem
+from mpi_traffic.studies.fit.candidates import Fitting, predict
+from mpi_traffic.studies.fit.findings import Findings
+from mpi_traffic.studies.search.cases import plain
+from mpi_traffic.studies.search.problem import Look
+from mpi_traffic.studies.search.unknowns import Values
 
 FEWEST_BLURRED_CELLS = 4
-
-
-class Findings(NamedTuple):
-    """Of the search for one model's values."""
-
-    best: Point
-    seen: dict[Point, Attempt]  # in the order of the search
-    scans: list[list[Point]]  # for each key, by rising value
-    settled: bool  # False if the refinement ran out of steps, or a scan clearly improved on it
 
 
 @dataclass(frozen=True)
 class Fit:
     """What `fit` returns. All but the last two are by the name of the model."""
 
-    values: dict[str, dict[str, float]]  # by dotted key
+    values: dict[str, Values]
     cases: dict[str, Path]  # for `simulate` or `load_case`
     # Mean absolute errors of density, speed and flow on the held-out times; also of the baseline.
     scores: dict[str, dict[str, float]]
@@ -55,7 +47,7 @@ class Blurred(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted:
-    problem: Problem
+    problem: Fitting
     findings: Findings
     document: Document  # of the fitted case
     case: Case  # the same, on the times that were fitted
@@ -73,26 +65,26 @@ class Fitted:
         return self.problem.name
 
     @property
-    def values(self) -> dict[str, float]:
-        return self.problem.values(self.findings.best)
+    def values(self) -> Values:
+        return self.problem.unknowns.values(self.findings.best)
 
     @property
     def score(self) -> float:
         """On the times that were fitted."""
-        return self.findings.seen[self.findings.best].score
+        return self.findings.scores[self.findings.best]
 
 
 def run_fitted(
-    problem: Problem, findings: Findings, whole: Written, scored: Case, look: Callable[[], None]
+    problem: Fitting, findings: Findings, whole: Written, scored: Case, look: Look
 ) -> Fitted:
     """The first and only time that a model meets the held-out measurements."""
-    chosen = problem.values(findings.best)
-    given = _plain(document.changed(whole.document, chosen))
+    chosen = problem.unknowns.values(findings.best)
+    given = plain(document.changed(whole.document, chosen))
     readings, failure = _run(whole._replace(document=given), measured_fields(scored), look)
     return Fitted(problem, findings, given, load_case(problem.training, chosen), readings, failure)
 
 
-def _run(whole: Written, like: Fields, look: Callable[[], None]) -> tuple[Fields, str]:
+def _run(whole: Written, like: Fields, look: Look) -> tuple[Fields, str]:
     """The readings, or NaN and the reason."""
     try:
         return predict(load_case(whole), look), ""
@@ -103,7 +95,7 @@ def _run(whole: Written, like: Fields, look: Callable[[], None]) -> tuple[Fields
 
 
 def with_control(
-    model: Fitted, models: Sequence[Fitted], wholes: Sequence[Written], look: Callable[[], None]
+    model: Fitted, models: Sequence[Fitted], wholes: Sequence[Written], look: Look
 ) -> Fitted:
     """Smoothing alone lowers the error where waves are mistimed, and looking ahead smooths.
 
@@ -120,16 +112,6 @@ def with_control(
             control = Blurred(local.name, dx, *_run(coarse, model.readings, look))
             return replace(model, control=control)
     return model
-
-
-def _plain(given: Document) -> Document:
-    """A case from Python may hold paths, arrays and NumPy's numbers, which TOML has not."""
-    text = json.dumps(given, default=_as_plain)
-    return {name: table for name, table in json.loads(text).items() if table}
-
-
-def _as_plain(value: object) -> object:
-    return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()
 
 
 def parts(case: Case, count: int) -> list[Scorer]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
@@ -23,7 +24,8 @@ from mpi_traffic.analysis.scores import (
 )
 from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.fit.outcome import Fitted
-from mpi_traffic.studies.fit.verdicts import tolerance
+from mpi_traffic.studies.search.reporting import draw_along
+from mpi_traffic.studies.search.unknowns import Unknown
 
 MOST_POINTS = 20_000
 # A profile is drawn up to this many times the best score.
@@ -112,35 +114,46 @@ def stations(models: Sequence[Fitted], scored: Case, target: str) -> Figure:
     return figure
 
 
-def profiles(model: Fitted) -> Figure:
-    """The score on the fitted times against each value."""
-    problem, seen = model.problem, model.findings.seen
-    figure, axes = drawing.panel_list(len(problem.bounds), sharey=True)
-    worst = max(found.score for found in seen.values() if not found.failure)
-    top = max(min(worst, HIGHEST_SHOWN * model.score), (1 + 2 * tolerance(model)) * model.score)
-    for panel, (key, bounds), scan in zip(
-        axes, problem.bounds.items(), model.findings.scans, strict=True
-    ):
-        for points, style, colour, label in (
-            (list(seen), ".", "0.6", "all candidates"),
-            (scan, ".-", drawing.colour(1), "others adjusted"),
-        ):
-            values = [problem.values(point)[key] for point in points]
-            panel.plot(values, [seen[p].score for p in points], style, color=colour, label=label)
-        panel.plot(model.values[key], model.score, "o", color=drawing.colour(0), label="fitted")
-        alike = model.score * (1 + tolerance(model))
-        panel.axhline(alike, color="0.3", linestyle=":", label="as good below this")
-        if bounds.is_log and bounds.high > 5 * bounds.low:
-            panel.set_xscale("log")
-            few_decades = bounds.high < 300 * bounds.low
-            panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
-            panel.xaxis.set_major_formatter("{x:g}")
-            panel.xaxis.set_minor_formatter("")
-        panel.set(xlabel=plain(key), xlim=bounds)
-        panel.set_ylabel(_label(model.case, problem.loss.name, problem.target))
-        panel.grid(alpha=0.25)
-    room = 0.05 * (top - model.score) or 1e-9
-    axes[0].set_ylim(model.score - room, top + room)
-    figure.suptitle(f"{plain(model.name)}: {problem.target} on the fitted times")
+def values(model: Fitted) -> Figure | None:
+    """Each parameter that varies along its places, and the score against each scanned number."""
+    problem, findings = model.problem, model.findings
+    shown = [unknown for unknown in problem.unknowns.keys if unknown.varying or findings.scans]
+    if not shown:
+        return None
+    figure, axes = drawing.panel_list(len(shown))
+    first = problem.unknowns.values(problem.start)
+    for panel, unknown in zip(axes, shown, strict=True):
+        if unknown.varying:
+            lines = {"first values": first[unknown.key], "fitted": model.values[unknown.key]}
+            draw_along(panel, unknown, model.case, lines, findings.spans)
+        else:
+            _draw_profile(panel, model, unknown)
+    figure.suptitle(f"{plain(model.name)} on the fitted times")
     drawing.add_legend(figure)
     return figure
+
+
+def _draw_profile(panel: Axes, model: Fitted, unknown: Unknown) -> None:
+    key, bounds, _, (k,) = unknown
+    problem, scores, tolerance = model.problem, model.findings.scores, model.findings.tolerance
+    for points, style, colour, label in (
+        (list(scores), ".", "0.6", "all candidates"),
+        (model.findings.scans[k], ".-", drawing.colour(1), "others adjusted"),
+    ):
+        along = [bounds.value(point[k]) for point in points]
+        panel.plot(along, [scores[point] for point in points], style, color=colour, label=label)
+    panel.plot(model.values[key], model.score, "o", color=drawing.colour(0), label="fitted")
+    alike = model.score * (1 + tolerance)
+    panel.axhline(alike, color="0.3", linestyle=":", label="as good below this")
+    if bounds.is_log and bounds.high > 5 * bounds.low:
+        panel.set_xscale("log")
+        few_decades = bounds.high < 300 * bounds.low
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if few_decades else (1,)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
+    worst = max(filter(math.isfinite, scores.values()))
+    top = max(min(worst, HIGHEST_SHOWN * model.score), (1 + 2 * tolerance) * model.score)
+    room = 0.05 * (top - model.score) or 1e-9
+    panel.set(xlabel=plain(key), xlim=bounds, ylim=(model.score - room, top + room))
+    panel.set_ylabel(_label(model.case, problem.loss.name, problem.options.target))
+    panel.grid(alpha=0.25)

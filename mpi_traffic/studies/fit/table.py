@@ -1,6 +1,5 @@
 """The [fit] table: which keys are fitted, within what bounds, and to what."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,89 +7,59 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.case import tables, values
+from mpi_traffic.case import measured_values, tables, values
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.measurements.readings import QUANTITIES
-
-FITTED_TABLES = ("parameters", "model", "kernel", "initial", *tables.ENDS, "ramp", "macro")
-# Keys of those tables that are no number, or that belong to the method and not to the traffic.
-NOT_FITTED = ("dx", "states", "top_speed", "scheme", "name", "model", "kind", "shape", "file")
-EXAMPLE = '"kernel.eta" = [5, 100]'
+from mpi_traffic.studies.search.unknowns import Bounds, read_study
 
 
 class Loss(NamedTuple):
-    """What the search makes small: its score of a candidate."""
+    """The score of a candidate is the mean of the squared residuals, to the power 1/`power`."""
 
     power: int
     name: str
 
-    def of(self, errors: Reals) -> float:
-        return float(np.mean(np.abs(errors) ** self.power) ** (1 / self.power))
+    def residuals(self, errors: Reals, corner: float) -> tuple[Reals, Reals]:
+        """And their derivatives. The absolute error is rounded off below `corner`."""
+        if self.power == 2:
+            return errors, np.ones_like(errors)
+        lengths = np.hypot(errors, corner)
+        roots = np.sqrt(lengths + corner)
+        return errors / roots, roots / (2 * lengths)
 
 
-LOSSES = {"squared": Loss(2, "root mean square error"), "absolute": Loss(1, "mean absolute error")}
+LOSSES = {"squared": Loss(2, "root mean square error"), "absolute": Loss(1, "soft absolute error")}
+
+
+def _targets(value: Any) -> tuple[str, ...]:
+    found = tuple(map(values.choice(QUANTITIES), values.as_list(value)))
+    if not found or len(set(found)) < len(found):
+        raise InputError('must name each quantity once; write "speed", or ["speed", "flow"]')
+    return found
+
+
+def _sizes(value: Any) -> tuple[float, ...]:
+    return tuple(map(values.positive, values.as_list(value)))
 
 
 @dataclass(frozen=True)
 class Options:
-    until: float | None = tables.key(values.number, None)
-    target: str = tables.key(values.choice(QUANTITIES), "speed")
+    until: float | str | None = tables.key(measured_values.moment, None)
+    targets: tuple[str, ...] = tables.key(_targets, ("speed",), name="target")
+    alike: tuple[float, ...] | None = tables.key(_sizes, None)
     loss: str = tables.key(values.choice(tuple(LOSSES)), "squared")
     population: int | None = tables.key(values.whole(5, 10_000), None)
     generations: int = tables.key(values.whole(0, 1_000), 3)
 
-
-class Bounds(NamedTuple):
-    """A value is searched for as a place from 0 to 1: on a log scale if both are positive."""
-
-    low: float
-    high: float
-
     @property
-    def is_log(self) -> bool:
-        return self.low > 0
-
-    def value(self, place: float) -> float:
-        low, high = self
-        found = low * (high / low) ** place if self.is_log else low + (high - low) * place
-        return min(max(float(f"{found:.10g}"), low), high)
-
-    def place(self, value: float) -> float:
-        low, high = self
-        if self.is_log:
-            return math.log(value / low) / math.log(high / low)
-        return (value - low) / (high - low)
+    def target(self) -> str:
+        """The one that verdicts are about, and in whose unit a score is."""
+        return self.targets[0]
 
 
 def read_fit(table: Mapping[str, Any]) -> tuple[Options, dict[str, Bounds]]:
-    options = {key: value for key, value in table.items() if "." not in key}
-    for key, value in options.items():
-        if key not in tables.keys_of(Options) and values.is_list(value):
-            complaint = f"is not a dotted key; name its table too, as in {EXAMPLE}"
-            raise refusal(f"fit.{key}", value, complaint)
-    bounds = {key: _bounds(key, value) for key, value in table.items() if "." in key}
-    if not bounds:
-        raise InputError(
-            f"the case has no key to fit; add a [fit] table with one such as {EXAMPLE}"
-        )
-    return tables.read_table(Options, options, "fit"), bounds
-
-
-def _bounds(key: str, given: Any) -> Bounds:
-    table, name = key.partition(".")[0], key.rpartition(".")[2]
-    if table not in FITTED_TABLES or (table != "parameters" and name in NOT_FITTED):
-        complaint = (
-            "cannot be fitted; fit numbers of the model, such as parameters.NAME or kernel.eta"
-        )
-        raise refusal(f"fit.{key}", given, complaint)
-    found = values.read(f"fit.{key}", given, values.number_list)
-    if len(found) != 2:
-        raise refusal(f"fit.{key}", given, "is not a pair of bounds; write [lowest, highest]")
-    low, high = found
-    if low > high:
-        raise refusal(f"fit.{key}", given, f"is in the wrong order; write [{high:g}, {low:g}]")
-    if high - low <= 1e-6 * abs(high):
-        raise refusal(f"fit.{key}", given, "leaves no room; widen it, or set the key in the case")
-    if not all(bound == 0 or 1e-100 < abs(bound) < 1e100 for bound in found):
-        raise refusal(f"fit.{key}", given, "is out of range; keep sizes from 1e-100 to 1e100")
-    return Bounds(low, high)
+    options, bounds = read_study("fit", table, Options, '"kernel.eta" = [5, 100]')
+    if options.alike and len(options.alike) != len(options.targets):
+        complaint = f"does not match fit.target; give one error for each of {list(options.targets)}"
+        raise refusal("fit.alike", list(options.alike), complaint)
+    return options, bounds

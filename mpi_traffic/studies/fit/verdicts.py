@@ -4,34 +4,20 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from mpi_traffic.analysis.scores import INTERPOLATION, Fields, Scorer, interpolated, unit_of
 from mpi_traffic.loading.case import Case
+from mpi_traffic.studies.fit.findings import ALIKE
 from mpi_traffic.studies.fit.outcome import Fitted, parts
+from mpi_traffic.studies.search.unknowns import Bounds, Unknown, some_of
 
-# Scores within this part of each other count as alike.
-ALIKE = 0.01
 # These two are parts of the way from one bound to the other.
 ON_BOUND, WIDEST_DETERMINED = 0.01, 0.25
 LARGEST_DETERMINED_RATIO = 2
 PARTS = 5
-
-
-def tolerance(model: Fitted) -> float:
-    """For n independent errors, scores within 2/n are alike at 95%. A time counts as one error."""
-    return max(ALIKE, 2 / Scorer(model.case).known(model.problem.target).any(axis=1).sum())
-
-
-def as_good(model: Fitted) -> dict[str, tuple[float, float]]:
-    """For each key, its lowest and highest value that scores alike, as far as the search shows."""
-    limit, seen, spans = model.score * (1 + tolerance(model)), model.findings.seen, {}
-    for k, (key, bounds) in enumerate(model.problem.bounds.items()):
-        places = [point[k] for point, found in seen.items() if found.score <= limit]
-        for pair in itertools.pairwise(model.findings.scans[k]):
-            (low, inside), (high, outside) = sorted((seen[point].score, point[k]) for point in pair)
-            if low <= limit < high:
-                places.append(inside + (outside - inside) * (limit - low) / (high - low))
-        spans[key] = bounds.value(min(places)), bounds.value(max(places))
-    return spans
+# The start is suspect if the errors of one of the first times are so many times the usual ones.
+FIRST_TIMES, SUSPECT_START = 3, 3
 
 
 def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]:
@@ -46,7 +32,13 @@ def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]
                     f"{local.name} may be too weak a baseline: its own fit ended at a bound, "
                     "beside candidates that fail, or before it had settled"
                 )
-    return [*against, *_against_smoothing(model, scored), *_values(model), *_search(model)]
+    return [
+        *against,
+        *_against_smoothing(model, scored),
+        *_start(model, scored),
+        *_values(model),
+        *_search(model),
+    ]
 
 
 def _against_smoothing(model: Fitted, scored: Case) -> Iterator[str]:
@@ -56,12 +48,21 @@ def _against_smoothing(model: Fitted, scored: Case) -> Iterator[str]:
     if control.failure:
         yield f"cannot be compared with {name}, which fails: {control.failure}"
         return
-    scorer, target = Scorer(scored), model.problem.target
+    scorer, target = Scorer(scored), model.problem.options.target
     own, other = (scorer.mean_error(run.readings, target) for run in (model, control))
     outcome = _outcome(own, other)
     yield (
-        f"{outcome} {name} in {target}: {own:.3g} against {other:.3g}; that grid only smooths"
+        f"{outcome} {name} in {target}: {_figures(own, other)}; that grid only smooths"
         + ("" if outcome == "beats" else ", so the fit is no evidence of looking ahead")
+    )
+
+
+def _figures(own: float, other: float) -> str:
+    """With as many digits as tell them apart."""
+    digits = next((n for n in range(3, 9) if f"{own:.{n}g}" != f"{other:.{n}g}"), 3)
+    return " against ".join(
+        np.format_float_positional(figure, digits, fractional=False, trim="-")
+        for figure in (own, other)
     )
 
 
@@ -76,26 +77,26 @@ def _is_held_back(model: Fitted) -> bool:
     return on_a_bound or bool(_failing_neighbours(model)) or not model.findings.settled
 
 
-def _failing_neighbours(model: Fitted) -> dict[str, float]:
-    """By key, a value at which a scan fails straight after one that scores like the best."""
-    limit, seen, found = model.score * (1 + tolerance(model)), model.findings.seen, {}
-    for key, scan in zip(model.problem.bounds, model.findings.scans, strict=True):
+def _failing_neighbours(model: Fitted) -> dict[int, float]:
+    """By value, a place at which a scan fails straight after one that scores like the best."""
+    limit, scores, found = model.score * (1 + model.findings.tolerance), model.findings.scores, {}
+    for k, scan in enumerate(model.findings.scans):
         for pair in itertools.pairwise(scan):
-            better, worse = sorted(pair, key=lambda point: seen[point].score)
-            if seen[better].score <= limit and seen[worse].failure:
-                found[key] = model.problem.values(worse)[key]
+            better, worse = sorted(pair, key=scores.__getitem__)
+            if scores[better] <= limit and math.isinf(scores[worse]):
+                found[k] = worse[k]
     return found
 
 
 def _against(model: Fitted, name: str, baseline: Fields, scored: Case) -> str:
-    target, scorer = model.problem.target, Scorer(scored)
+    target, scorer = model.problem.options.target, Scorer(scored)
     own, other = scorer.mean_errors(model.readings), scorer.mean_errors(baseline)
     if math.isnan(other[target]):
         return f"cannot be compared with {name}, which gives no {target}"
     outcome = _outcome(own[target], other[target])
     spans = [part for part in parts(scored, PARTS) if part.known(target).any()]
     wins = sum(p.mean_error(model.readings, target) < p.mean_error(baseline, target) for p in spans)
-    figures = f"{own[target]:.3g} against {other[target]:.3g} {unit_of(scored, target)}".rstrip()
+    figures = f"{_figures(own[target], other[target])} {unit_of(scored, target)}".rstrip()
     losses = [f"in {q}" for q in own if q != target and own[q] > other[q]]
     fitted = Scorer(scored, 0.0, scorer.start)
     if fitted.mean_error(model.readings, target) > fitted.mean_error(baseline, target):
@@ -111,26 +112,65 @@ def _bound_at(place: float) -> str:
     return "lower" if place < ON_BOUND else "upper" if place > 1 - ON_BOUND else ""
 
 
+def _start(model: Fitted, scored: Case) -> Iterator[str]:
+    """A run starts from the first row, so a bad one spoils the times that follow."""
+    fitted, target = Scorer(scored, 0.0, Scorer(scored).start), model.problem.options.target
+    counts = fitted.known(target).sum(axis=1)
+    errors = (
+        np.abs(fitted.errors(model.readings, target)).sum(axis=1)[counts > 0] / counts[counts > 0]
+    )
+    first, usual = errors[:FIRST_TIMES].max(), np.median(errors)
+    if first > SUSPECT_START * usual:
+        yield (
+            f"the first times fit far worse than the others, {_figures(first, usual)}, and may "
+            "have bent the values: if the first row is bad, set measured.warm_up or measured.from"
+        )
+
+
+def _is_loose(model: Fitted, bounds: Bounds, k: int) -> tuple[bool, bool]:
+    """Whether the data leave a value open, and whether they do so right up to a bound."""
+    places = model.findings.spans[k]
+    low, high = map(bounds.value, places)
+    to_a_bound = not _bound_at(model.findings.best[k]) and any(map(_bound_at, places))
+    wide = places[1] - places[0] > WIDEST_DETERMINED or 0 < LARGEST_DETERMINED_RATIO * low <= high
+    return wide or to_a_bound, to_a_bound
+
+
+def _of_a_number(model: Fitted, unknown: Unknown) -> Iterator[str]:
+    key, bounds, _, (k,) = unknown
+    value, findings = model.values[key], model.findings
+    if side := _bound_at(findings.best[k]):
+        yield f"{key} = {value:.4g} sits on its {side} bound: a better value may lie beyond"
+    if k in (failing := _failing_neighbours(model)):
+        yield (
+            f"{key} = {value:.4g} may be held by candidates that fail, as at "
+            f"{bounds.value(failing[k]):.4g}, and not by the data"
+        )
+    loose, to_a_bound = _is_loose(model, bounds, k)
+    if loose:
+        low, high = map(bounds.value, findings.spans[k])
+        yield (
+            f"{key} is not determined by the data: values from {low:.4g} to {high:.4g} "
+            f"score within {findings.tolerance:.0%} of the best"
+            + (", right up to a bound" if to_a_bound else "")
+        )
+
+
+def _of_many(model: Fitted, unknown: Unknown) -> Iterator[str]:
+    best, failing = model.findings.best, _failing_neighbours(model)
+    indices = range(len(best))
+    for words, chosen in {
+        "sits on a bound": [bool(_bound_at(place)) for place in best],
+        "may be held by candidates that fail": [k in failing for k in indices],
+        "is not determined by the data": [_is_loose(model, unknown.bounds, k)[0] for k in indices],
+    }.items():
+        if any(chosen[k] for k in unknown.indices):
+            yield f"{unknown.key} {words} at {some_of(unknown, chosen)}"
+
+
 def _values(model: Fitted) -> Iterator[str]:
-    failing = _failing_neighbours(model)
-    for key, (low, high) in as_good(model).items():
-        bounds, value = model.problem.bounds[key], model.values[key]
-        if side := _bound_at(bounds.place(value)):
-            yield f"{key} = {value:.4g} sits on its {side} bound: a better value may lie beyond"
-        if key in failing:
-            yield (
-                f"{key} = {value:.4g} may be held by candidates that fail, as at "
-                f"{failing[key]:.4g}, and not by the data"
-            )
-        places = bounds.place(low), bounds.place(high)
-        wide = places[1] - places[0] > WIDEST_DETERMINED
-        held_by_a_bound = not side and any(map(_bound_at, places))
-        if wide or held_by_a_bound or 0 < LARGEST_DETERMINED_RATIO * low <= high:
-            yield (
-                f"{key} is not determined by the data: values from {low:.3g} to {high:.3g} "
-                f"score within {tolerance(model):.0%} of the best"
-                + (", right up to a bound" if held_by_a_bound else "")
-            )
+    for unknown in model.problem.unknowns.keys:
+        yield from (_of_many if unknown.varying else _of_a_number)(model, unknown)
     macro, eta = model.case.macro[0], model.case.kernel.eta
     dx = model.case.grid(macro.dx).dx
     if model.case.macro_models[0].law.looks_ahead and eta is not None and eta < 2 * dx:
@@ -141,8 +181,8 @@ def _values(model: Fitted) -> Iterator[str]:
 
 
 def _search(model: Fitted) -> Iterator[str]:
-    seen = model.findings.seen
+    findings = model.findings
     if not model.findings.settled:
         yield "the search had not settled, so better values may exist: raise fit.generations"
-    if failures := [found.failure for found in seen.values() if found.failure]:
-        yield f"{len(failures)} of {len(seen)} candidates failed. The first: {failures[0]}"
+    if failures := findings.failures:
+        yield f"{len(failures)} of {len(findings.scores)} candidates failed. The first: {failures[0]}"

@@ -1,0 +1,1 @@
+"""The values of a case that give the least delay."""

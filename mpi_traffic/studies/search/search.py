@@ -1,0 +1,178 @@
+"""The moves of a search for one model's values, on rank 0: explore, refine and scan."""
+
+import contextlib
+import math
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from scipy import optimize
+
+from mpi_traffic.arrays import Reals
+from mpi_traffic.studies.search.journal import Journal
+from mpi_traffic.studies.search.pool import Pool
+from mpi_traffic.studies.search.problem import Attempt, Problem
+from mpi_traffic.studies.search.unknowns import Point, in_words
+
+SEED = 0
+POPULATION_PER_KEY, LEAST_POPULATION = 4, 8
+# As parts of the way from one bound to the other.
+DIFFERENCES = (0.03, 0.01, 0.003)  # Wave fronts put kinks in the cost, where small ones stall.
+SCAN_STEPS = (0.03, 0.1, 0.3, 1.0)
+FIRST_RADIUS, SHORTEST_STEP = 0.1, 3e-4
+MOST_SLOPES = 8  # for each of the differences
+LEAST_GAIN = 0.002  # as a part of the cost
+SECONDS_BETWEEN_LINES = 5
+
+
+def as_point(places: Iterable[float]) -> Point:
+    return tuple(min(max(round(float(place), 12), 0.0), 1.0) + 0.0 for place in places)
+
+
+class _Enough(Exception):
+    """Ends `least_squares` before it asks for slopes that would not pay."""
+
+
+class Search:
+    def __init__(self, problem: Problem, pool: Pool) -> None:
+        self.problem, self._pool = problem, pool
+        self._journal = Journal(pool.folder, problem.fingerprint)
+        self.seen: dict[Point, Attempt] = {}  # in the order of the search
+        self._pulled: dict[Point, float] = {}
+        self._probes, self._said = 0, ("", 0.0)
+        self.curvature = np.zeros((len(problem.start),) * 2)  # of the cost, at the last slopes
+        if known := len(self._journal):
+            pool.console.say(f"{problem.name}: resuming with {known:,} finished candidates")
+
+    @property
+    def best(self) -> Point:
+        """Of those that break no rule, if there are any."""
+        return min(self.seen, key=lambda p: (bool(self.seen[p].failure), self._pulled[p]))
+
+    @property
+    def lowest(self) -> Point:
+        """Where to go on from."""
+        return min(self._pulled, key=self._pulled.__getitem__)
+
+    @property
+    def least_cost(self) -> float:
+        return self._pulled[self.lowest]
+
+    @property
+    def count(self) -> int:
+        return len(self.seen) + self._probes
+
+    def costs(self, points: Sequence[Point], stage: str) -> Reals:
+        """With the pull."""
+        if new := [point for point in dict.fromkeys(points) if not self._journal.get(point)]:
+            finished, stop = self._pool.attempts(self.problem, new)
+            self._journal.add(finished)
+            if stop:
+                raise stop
+        pull, start = self.problem.pull, np.array(self.problem.start)
+        for point in points:
+            found = self.seen[point] = Attempt(*self._journal.get(point))
+            self._pulled[point] = found.cost * (1 + float((pull * (point - start) ** 2).sum()))
+        self._report(stage)
+        return np.array([self._pulled[point] for point in points])
+
+    def _report(self, stage: str) -> None:
+        problem, seconds = self.problem, time.monotonic() - self._pool.alarm.started
+        if stage != self._said[0] or seconds > self._said[1] + SECONDS_BETWEEN_LINES:
+            self._said, best = (stage, seconds), self.best
+            self._pool.console.say(
+                f"{problem.name}: {stage}, {self.count:,} candidates, {seconds:.0f} s; best "
+                + problem.in_words(self.seen[best].cost)
+                + (f" at {in_words(problem.unknowns.values(best))}" if best else "")
+            )
+
+    def explore(self, population: int | None, generations: int) -> None:
+        """Differential evolution, in which all values of a key move together.
+
+        That crosses the plains on which no single value has an effect.
+        """
+        unknowns, start = self.problem.unknowns, np.array(self.problem.start)
+        size = population or max(LEAST_POPULATION, POPULATION_PER_KEY * len(unknowns.keys))
+        levels = np.array([start[unknown.indices].mean() for unknown in unknowns.keys])
+        owners, generator = unknowns.owners, np.random.default_rng(SEED)
+        strata = generator.permuted(np.tile(np.arange(size), (len(levels), 1)), axis=1).T
+        members = (strata + generator.random(strata.shape)) / size  # a Latin hypercube
+        members[0] = levels
+        optimize.differential_evolution(
+            lambda columns: self.costs(
+                [as_point(start + (moved - levels)[owners]) for moved in columns.T], "exploring"
+            ),
+            [(0, 1)] * len(levels),
+            maxiter=generations,
+            init=members,
+            tol=0,
+            rng=SEED,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+        )
+
+    def refine(self) -> bool:
+        """Returns whether it has settled."""
+        return [self._descend(difference) for difference in DIFFERENCES][-1]
+
+    def _descend(self, difference: float) -> bool:
+        """`least_squares`, on residuals that are turned so that only the first is not zero.
+
+        Its steps are the same, and it needs only costs and products, which the journal can hold.
+        """
+        origin, costs = np.array(self.lowest), list[float]()
+
+        def residuals(way: Reals) -> Reals:
+            if costs and np.abs(origin + way - self.lowest).max() < SHORTEST_STEP:
+                raise _Enough
+            (cost,) = self.costs([as_point(origin + way)], "refining")
+            return np.append(math.sqrt(cost), np.zeros(len(way)))
+
+        def slopes(way: Reals) -> Reals:
+            costs.append(self._pulled[point := as_point(origin + way)])
+            gains_little = len(costs) > 1 and costs[-1] > costs[-2] * (1 - LEAST_GAIN)
+            if gains_little or len(costs) > MOST_SLOPES or not costs[-1]:
+                raise _Enough
+            return self._turned_slopes(point, difference)
+
+        # It keeps strictly within its bounds, and a value must be able to reach ours.
+        room = (-origin - difference, 1 - origin + difference)
+        with contextlib.suppress(_Enough), np.errstate(all="ignore"):
+            optimize.least_squares(
+                residuals, 0 * origin, slopes, room, x_scale=FIRST_RADIUS, gtol=None
+            )
+        return len(costs) <= MOST_SLOPES
+
+    def _turned_slopes(self, point: Point, difference: float) -> Reals:
+        if not self._journal.get(question := (point, difference)):
+            steps = np.where(np.array(point) < 0.5, difference, -difference)
+            self._journal.add({question: self._pool.products(self.problem, point, steps).tolist()})
+        self._probes += len(point)
+        products, pull = np.array(self._journal.get(question)), self.problem.pull
+        self.curvature, cost, pulled = products[1:, 1:], self.seen[point].cost, self._pulled[point]
+        way = np.subtract(point, self.problem.start)
+        first = (products[0, 1:] * pulled / cost + cost * pull * way) / math.sqrt(pulled)
+        if not first.any():
+            raise _Enough
+        rest = self.curvature * pulled / cost + cost * np.diag(pull) - np.outer(first, first)
+        sizes, directions = np.linalg.eigh(rest)
+        return np.vstack([first, np.sqrt(sizes.clip(0))[:, None] * directions.T])
+
+    def scan(self, directions: Reals) -> list[list[Point]]:
+        """Move each value out to its bounds, along its row of `directions`. By rising value."""
+        centre, scans = self.best, []
+        for place, direction in zip(centre, directions, strict=True):
+            places = np.unique((place + np.outer([-1, 0, 1], SCAN_STEPS)).clip(0, 1))
+            scans.append([as_point(centre + (other - place) * direction) for other in places])
+        self.costs([point for scan in scans for point in scan], "scanning")
+        return scans
+
+    def combine(self, centre: Point, scans: list[list[Point]]) -> None:
+        """Try the best move of each scan together: the best two of them, the best four, ..."""
+        ends = sorted(
+            (min(s, key=self._pulled.__getitem__) for s in scans), key=self._pulled.__getitem__
+        )
+        moves = [np.subtract(p, centre) for p in ends if self._pulled[p] < self._pulled[centre]]
+        counts = (2 ** (k + 1) for k in range(len(moves).bit_length()))
+        self.costs([as_point(centre + np.sum(moves[:n], axis=0)) for n in counts], "scanning")
