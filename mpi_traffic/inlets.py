@@ -47,10 +47,13 @@ class Inlets:
         sources = [entrance, *(_of_ramp(road, grid, k) for k in range(len(road.on_ramps)))]
         self.rows = np.sort(np.concatenate(sources), order=["cell", "source"])
         self.entrance, self._of_ramps = self.rows[:1], self.rows[1:]
+        self._accounts = self.rows.view(float).reshape(len(self.rows), -1)[
+            :, -len(Outside._fields) :
+        ]
         if saved:
             # In a run without these counts nobody waited, and the rest of `Outside` is not known.
             unknown = [[np.nan, 0, np.nan, 0, 0]] * len(self.rows)
-            self._set(np.array(saved.counters.get("inlets", unknown)))
+            self._accounts[:] = saved.counters.get("inlets", unknown)
 
     def of_ramps(self, first: int, stop: int) -> NDArray:
         """Those in the cells first..stop-1."""
@@ -74,24 +77,21 @@ class Inlets:
 
     def share(self, ring: Ring) -> Reals:
         """Collective. Brings all rows up to date on all ranks, and returns their accounts."""
-        accounts = np.column_stack([self.rows[name] for name in Outside._fields])
+        accounts = self._accounts
         if not self._road.keeps_its_mass and ring.team.size > 1:
             is_own = (ring.first <= self.rows["cell"]) & (self.rows["cell"] < ring.stop)
-            self._set(accounts := ring.team.sum(np.where(is_own[:, None], accounts, 0.0)))
+            accounts[:] = ring.team.sum(np.where(is_own[:, None], accounts, 0.0))
         return accounts
 
     def outside(self, ring: Ring, unit: float = 1.0) -> Outside:
         """Collective. `unit` is the mass of what the solver has counted."""
-        accounts: Reals = self.share(ring) * unit
-        return Outside._make(np.bincount(self.rows["source"], each) for each in accounts.T)
+        totals = np.zeros((1 + len(self._road.on_ramps), len(Outside._fields)))
+        np.add.at(totals, self.rows["source"], self.share(ring))
+        return Outside._make(unit * totals.T)
 
     def counters(self, ring: Ring) -> dict[str, Any]:
         """Collective. For a checkpoint."""
         return {"inlets": self.share(ring).tolist()}
-
-    def _set(self, accounts: Reals) -> None:
-        for name, column in zip(Outside._fields, accounts.T, strict=True):
-            self.rows[name] = column
 
 
 def _of_ramp(road: Road, grid: Grid, number: int) -> NDArray:

@@ -58,9 +58,7 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.GtE: (">=", np.greater_equal),
 }
 OPERATIONS: dict[str, Callable[..., Any]] = (
-    FUNCTIONS
-    | dict(OPERATORS.values())
-    | {PARAMETER: np.positive, TABLE: lambda place, lookup: lookup.at(place)}
+    FUNCTIONS | dict(OPERATORS.values()) | {TABLE: lambda place, lookup: lookup.at(place)}
 )
 
 # What people type or paste from a paper.
@@ -113,7 +111,7 @@ class Formula:
         arrays = [np.asarray(value, float) for value in values]
         with np.errstate(all="ignore"):
             result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=False)))
-        return np.full(np.broadcast_shapes(*(array.shape for array in arrays)), result)
+        return np.full(np.broadcast(*arrays).shape if arrays else (), result)
 
     def steepest(self, points: NDArray[np.float64]) -> float:
         """The largest slope between neighbouring points. Where it is undefined it counts as 0."""
@@ -246,6 +244,8 @@ def _evaluate(node: Node, values: dict[str, Any]) -> Any:
         return node
     if isinstance(node, str):
         return values[node]
+    if node[0] == PARAMETER:
+        return node[1]
     operands = [_evaluate(operand, values) for operand in node[1:]]
     return np.asarray(OPERATIONS[node[0]](*operands), float)
 

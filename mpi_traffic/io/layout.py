@@ -58,7 +58,7 @@ class Group(NamedTuple):
 
 
 def flow_of(density: Reals, speed: Reals) -> Reals:
-    return density * np.nan_to_num(speed)
+    return np.where(np.isnan(speed), 0.0, density * speed)
 
 
 def units(case: Case) -> dict[str, str]:

@@ -70,7 +70,7 @@ class ScalarEquation(Equation):
         problem, faces = self._problem, stop - first + 1
         self._means, self._clock = fields.reshape(-1), clock
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
-        self._centres = x[:, BEHIND : -self.ahead].mean(axis=0)
+        centres = x[:, BEHIND : -self.ahead].mean(axis=0)
         self._nodes = np.zeros(x.shape)
         sides = np.append(
             x[-1, BEHIND - MORE - 1 :][: faces + 2 * MORE],
@@ -81,9 +81,12 @@ class ScalarEquation(Equation):
         self._averages = np.array([np.ones(faces), np.zeros(faces)])
         self._pacing = self._pace_from_nodes() if self._has_pace else []
         self._pace, no_flow = np.ones(faces), np.zeros(faces)
-        self._finding_pace = Program(
+        self._speeds, at_centres = np.zeros(faces - 1), Physics(g=problem.g.at_places(centres))
+        own = self._means[BEHIND:], centres, self._pace, self._speeds
+        pacing = (
             [*self._shaping, *self._pacing, self._apply_pace(no_flow)] if self._has_pace else []
         )
+        self._finding_speeds = Program([*pacing, Call(_find_speeds, *own, physics=at_centres)])
         self._beside_faces = self._nodes[-1, BEHIND - 1 :], self._nodes[0, BEHIND:]
         if self._scheme.order == 1 and not self._has_pace:
             self._shaping, self._beside_faces = (
@@ -168,14 +171,8 @@ class ScalarEquation(Equation):
         return [Call(_add_pull, seen, *limits, self._clock, physics=self._physics)]
 
     def states(self, time: float) -> Reals:
-        self._finding_pace.run(time)
-        rho = np.maximum(self._means[BEHIND : -self.ahead], VACUUM)
-        return (
-            self._problem.g.at(rho, self._centres, time)
-            / rho
-            * 0.5
-            * (self._pace[:-1] + self._pace[1:])
-        )
+        self._finding_speeds.run(time)
+        return self._speeds
 
 
 def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[float, float]:
@@ -204,6 +201,12 @@ def _apply_pace(
         # A quotient of two averages that are all round-off could be anything.
         paces[face] = pace = 0.0 if pace < 0.0 else (2.0 * top if pace > 2.0 * top else pace)
         flow[face] *= pace
+
+
+def _find_speeds(density: Reals, x: Reals, paces: Reals, speeds: Reals) -> None:
+    for i in range(len(speeds)):
+        rho = max(density[i], VACUUM)
+        speeds[i] = physics.g(rho, x[i], i) / rho * 0.5 * (paces[i] + paces[i + 1])
 
 
 class Seen(NamedTuple):

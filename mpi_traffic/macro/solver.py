@@ -112,7 +112,7 @@ class MacroSolver:
         if self._course:
             self._look_ahead()
             states = self._stretch.states(self.time)
-        density, states = self._ring.whole(np.column_stack([density, states])).T
+        density, states = self._ring.whole(np.array([density, states]).T).T
         fields = self._equation.profiles(density, states)
         blanked = {name: np.where(density > VACUUM, row, np.nan) for name, row in fields.items()}
         return {"density": density, **blanked}
@@ -125,7 +125,7 @@ class MacroSolver:
 
     def _own_tally(self) -> Reals:
         passed, ramps = self._stretch.passed, self._stretch.ramps
-        return np.column_stack([passed[:-1], passed[1:], *ramps.tally, self._stretch.stayed])
+        return np.array([passed[:-1], passed[1:], *ramps.tally, self._stretch.stayed]).T.copy()
 
     def state(self) -> State:
         own = self._stretch.own

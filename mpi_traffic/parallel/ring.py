@@ -78,6 +78,8 @@ class Ring:
 
     def whole(self, own: NDArray) -> NDArray:
         """One value per cell of the ring, on every rank, from each rank's values for its own."""
+        if self.team.size == 1:
+            return own.copy()
         everything = np.zeros((self.cells, *own.shape[1:]), own.dtype)
         everything[self.first : self.stop] = own
         return self.team.sum(everything)

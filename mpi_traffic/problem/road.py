@@ -44,6 +44,7 @@ class Road:
     start: float
     end: float
     initial_on: Callable[..., Slices]  # of a Grid, and how far into each slice to look (a half)
+    initial: Slices  # cut only where the data vary
     # The highest density that is given, and one that none is expected to pass.
     typical: float
     densest: float
@@ -68,11 +69,6 @@ class Road:
     @property
     def length(self) -> float:
         return self.end - self.start
-
-    @cached_property
-    def initial(self) -> Slices:
-        """The initial data, cut only where they vary."""
-        return self.initial_on(Grid(self.start, self.end, 1))
 
     @property
     def is_open(self) -> bool:

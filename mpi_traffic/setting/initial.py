@@ -1,5 +1,7 @@
 """The initial data on a grid, whether given as pieces, as formulas or as a measured profile."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mpi_traffic.arrays import Reals
@@ -26,6 +28,7 @@ def slice_road(
     profile: Profile | None,
     driver: Driver,
     arithmetic: Arithmetic,
+    needs_state: bool,
     grid: Grid,
     part: float = 0.5,
 ) -> Slices:
@@ -34,8 +37,12 @@ def slice_road(
     cuts = [grid.edges, np.array(initial.breaks)]
     measured = profile.columns if profile else {}
     by_law = driver.state == "speed" and initial.speed is None and "speed" not in measured
-    if profile or not is_piecewise_constant(initial) or (by_law and driver.V.uses("x")):
+    state_varies = needs_state and (profile or (by_law and driver.V.uses("x")))
+    if state_varies or not is_piecewise_constant(replace(initial, file=None)):
         cuts.append(Grid(grid.start, grid.end, FINE_SLICES).edges)
+    elif profile:  # A straight density needs no more than a slice at each of its corners.
+        beside = measured["x"] + np.array([[-1], [1]]) / FINE_SLICES
+        cuts.append(grid.start + length * beside.clip(0, 1).ravel())
     if profile:
         cuts.append(grid.start + length * profile.columns["x"][1:-1])
     edges = np.sort(np.concatenate(cuts))

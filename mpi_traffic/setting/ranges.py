@@ -123,7 +123,9 @@ def _of_speed(case: Setting) -> Iterator[Range]:
     )
     if case.measured:  # Measured densities scatter past any jam density.
         return
-    start = {"rho": road.initial.density * case.scales.density, "x": road.initial.centres}
+    places = np.union1d(road.initial.centres, road.sample_places[1:-1])
+    within = road.initial.edges[1:-1].searchsorted(places, "right")
+    start = {"rho": road.initial.density[within] * case.scales.density, "x": places}
     yield Range(key, given, top, start, lambda t: speed.at(*start.values(), t), times[:1])
     for name, place in zip(tables.ENDS, (road.start, road.end), strict=True):
         if (density := getattr(getattr(case, name), "density", None)) is not None:

@@ -31,7 +31,9 @@ NO_METER = 1e200
 
 def build_road(case: CaseData, driver: Driver) -> Road:
     start, end, duration = case.road.start, case.road.end, case.time.end / case.scales.time
-    initial_on = functools.partial(slice_road, case.initial, case.profile, driver, case.arithmetic)
+    initial_on = functools.partial(
+        slice_road, case.initial, case.profile, driver, case.arithmetic, case.vehicles.needs_state
+    )
     initial = initial_on(Grid(start, end, 1))
     in_time = dict(formulas_in_time(case))
     formulas = {"model.speed": driver.V, **in_time}
@@ -42,6 +44,7 @@ def build_road(case: CaseData, driver: Driver) -> Road:
         start,
         end,
         initial_on,
+        initial,
         typical=0.0,
         densest=float(initial.density.max()),
         jam_at=_never_full,

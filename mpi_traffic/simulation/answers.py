@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.grid import Grid
-from mpi_traffic.loading.case import Case
 from mpi_traffic.logbook import Log
+from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Tally
 from mpi_traffic.trips import TRIP, follow_trips
@@ -28,8 +27,9 @@ class Worst(NamedTuple):
 
 
 class Answers:
-    def __init__(self, case: Case, grid: Grid, team: Team, now: Log, saved: Saved | None) -> None:
+    def __init__(self, model: Model, team: Team, now: Log, saved: Saved | None) -> None:
         """`now` is the solver's present state."""
+        case, grid, bins = model.case, model.grid, model.output_grid.cells
         self._road, self._grid, self._time_scale, self._leads = (
             case.solved_road,
             grid,
@@ -43,6 +43,9 @@ class Answers:
         self._free = self._speeds_when_empty(times).max(axis=0, keepdims=True)
         self._pace = np.divide(
             grid.dx, self._free[0], out=np.zeros(grid.cells), where=self._free[0] > 0
+        )
+        self._half_free = (
+            0.5 * self._free[0, ((np.arange(bins) + 0.5) * grid.cells / bins).astype(int)]
         )
         self._last, kept = now, saved.counters.get("answers", {}) if saved else {}
         self._trips = np.array([*map(tuple, kept.get("trips", []))], TRIP)
@@ -75,18 +78,15 @@ class Answers:
         """From the solvers' units to the case's. A trip begins at each."""
         waiting = outside.waiting[0]
         trip = np.array([(time, tally.came[0] + waiting, -1.0 if waiting else 0.0, np.nan)], TRIP)
-        self._trips = np.concatenate([self._trips, trip])
-        bins = len(density)  # Those of the particles need not be their cells.
-        free = self._free[0, ((np.arange(bins) + 0.5) * (self._grid.cells / bins)).astype(int)]
-        is_slow = (speed < 0.5 * free) & (density > NO_QUEUE * self._road.typical)
-        length = float(is_slow.sum() * self._road.length / bins)
+        self._trips = np.concatenate([self._trips.view(float), trip.view(float)]).view(TRIP)
+        is_slow = (speed < self._half_free) & (density > NO_QUEUE * self._road.typical)
+        length = float(np.count_nonzero(is_slow) * self._road.length / len(density))
         if length > self.worst.queue_length:
             self.worst = self.worst._replace(
                 queue_length=length, queue_time=time * self._time_scale
             )
-        self.worst = self.worst._replace(
-            waiting=max(self.worst.waiting, float(outside.waiting.sum()))
-        )
+        if (waiting := float(outside.waiting.sum())) > self.worst.waiting:
+            self.worst = self.worst._replace(waiting=waiting)
         spent, delay = self.time_spent_and_lost(tally, outside)
         return {"time_spent": spent, "delay": delay, "queue_length": length}
 

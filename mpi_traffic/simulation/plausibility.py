@@ -37,8 +37,7 @@ class Extremes:
         )
 
     def look(self, density: Reals, speed: Reals) -> None:
-        with np.errstate(all="ignore"):
-            fullness = np.where(self._jam > 0, density / (self._jam + self._noise), 0)
+        fullness = density / (self._jam + self._noise)
         if fullness[cell := fullness.argmax()] > self.found[0]:
             self.found[:3] = float(fullness[cell]), float(density[cell]), float(self._jam[cell])
         counts = density > THIN * self._model.case.solved_road.typical

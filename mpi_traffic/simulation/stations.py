@@ -12,7 +12,7 @@ from mpi_traffic.logbook import Log
 from mpi_traffic.measurements.series import intervals
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.track import Track
+from mpi_traffic.simulation.track import Gauges, Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
 
 # A step may land this part short of a reading, or past it, if another time to land on is so near.
@@ -30,13 +30,13 @@ class MeasuredTrack(Track):
     ) -> None:
         super().__init__(case, model, team, solver, saved)
         assert case.measurements
-        self._places = case.measurements.x
+        self._stations = Gauges(case.measurements.x, model.grid, self._road.is_open)
         begins, ends = intervals(case.measurements.t)
         stops = np.union1d(begins, ends)
         self._begins, self._ends = stops.searchsorted(begins), stops.searchsorted(ends)
         self._stops = self._road.readings
         # By stop: the mass that has passed each station, and the density there summed over time.
-        self._totals = np.full((len(stops) * team.leads, 2, len(self._places)), np.nan)
+        self._totals = np.full((len(stops) * team.leads, 2, len(case.measurements.x)), np.nan)
         self._totals[:1], self._next = 0.0, 1
         if saved:
             self._next = saved.counters["stops"]
@@ -47,8 +47,9 @@ class MeasuredTrack(Track):
         done = int(self._stops.searchsorted(log.times[-1] * (1 + SAME), "right"))
         rows = log.times.searchsorted(self._stops[self._next : done] * (1 - SAME))
         if len(self._totals) and len(rows):
-            totals = self.totals_at(self._places, log.passed[rows], log.stayed[rows])
-            self._totals[self._next : done] = np.stack(totals, axis=1)
+            self._totals[self._next : done] = self._stations.read(
+                log.passed[rows], log.stayed[rows]
+            )
         self._next = max(done, self._next)
 
     def readings(self) -> Fields:

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from mpi_traffic.arrays import Reals
+from mpi_traffic.arrays import Integers, Reals
+from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
 from mpi_traffic.loading.case import Case
 from mpi_traffic.logbook import Log, present, step_with_log
@@ -29,17 +30,41 @@ class Account(NamedTuple):
     most_waiting: float  # at one on-ramp
 
 
+class Gauges:
+    """Reads rows of a `Log` at some places, between faces and between centres."""
+
+    def __init__(self, places: Reals, grid: Grid, is_open: bool) -> None:
+        at = (places - grid.start) / grid.dx
+        centres = (at - 0.5).clip(0, grid.cells - 1) if is_open else at - 0.5
+        self._faces = _neighbours(at.clip(0, grid.cells), grid.cells + 1, 1.0)
+        self._cells = _neighbours(centres, grid.cells, 1 / grid.dx)
+
+    def read(self, passed: Reals, stayed: Reals) -> Reals:
+        """[..., what has passed or the density summed over time, place]"""
+        pairs = zip((passed, stayed), (self._faces, self._cells), strict=True)
+        return np.stack([(rows[..., at] * parts).sum(-2) for rows, (at, parts) in pairs], -2)
+
+
+def _neighbours(at: Reals, count: int, scale: float) -> tuple[Integers, Reals]:
+    below = np.floor(at).astype(int)
+    return np.array([below, below + 1]) % count, scale * np.array([below + 1 - at, at - below])
+
+
 class Track:
     def __init__(
         self, case: Case, model: Model, team: Team, solver: Solver, saved: Saved | None
     ) -> None:
-        self.solver, self._grid = solver, model.grid
+        self.solver = solver
         self._road, self._scales = case.solved_road, case.scales
         # The solver's time at the last snapshot, then what had passed and stayed at each detector.
         self._last_reading = saved.counters.get("reading") if saved else None
+        scales = case.scales
+        mixed = {"speed_variance": scales.speed**2, "distribution": scales.density / scales.speed}
+        self._units = scales._asdict() | mixed
+        self._detectors = Gauges(np.array(self._road.detectors), model.grid, self._road.is_open)
         self.extremes, self.answers = Extremes(model, saved), None
         if self._road.is_open:
-            self.answers = Answers(case, model.grid, team, present(solver), saved)
+            self.answers = Answers(model, team, present(solver), saved)
 
     @property
     def time(self) -> float:
@@ -88,9 +113,7 @@ class Track:
         return {"travel_time": self.answers.travel_times} if self.answers else {}
 
     def _in_units(self, fields: dict[str, Reals]) -> dict[str, Reals]:
-        scales = self._scales
-        mixed = {"speed_variance": scales.speed**2, "distribution": scales.density / scales.speed}
-        return {name: field * mixed.get(name, scales.of(name)) for name, field in fields.items()}
+        return {name: field * self._units.get(name, 1.0) for name, field in fields.items()}
 
     def tally(self) -> Tally:
         return cast(Tallying, self.solver).tally()
@@ -115,18 +138,9 @@ class Track:
     def outside(self) -> Outside:
         return cast(Tallying, self.solver).outside()
 
-    def totals_at(self, places: Reals, passed: Reals, stayed: Reals) -> tuple[Reals, Reals]:
-        """Rows of a `Log`, interpolated between faces and between centres."""
-        grid = self._grid
-        at = (places - grid.start) / grid.dx
-        centres = at - 0.5 if not self._road.is_open else (at - 0.5).clip(0, grid.cells - 1)
-        return _between(passed, at.clip(0, grid.cells)), _between(stayed, centres) / grid.dx
-
     def read_detectors(self, tally: Tally) -> dict[str, Reals]:
         """Averages since the last reading."""
-        passed, stayed = self.totals_at(
-            np.array(self._road.detectors), np.append(tally.came, tally.went[-1]), tally.stayed
-        )
+        passed, stayed = self._detectors.read(np.append(tally.came, tally.went[-1]), tally.stayed)
         reading = [self.solver.time, passed.tolist(), stayed.tolist()]
         then, passed_then, stayed_then = self._last_reading or [np.nan, *reading[1:]]
         self._last_reading = reading
@@ -147,10 +161,3 @@ class Track:
         if self.answers:
             self.answers.add_to(state)
         return state
-
-
-def _between(rows: Reals, at: Reals) -> Reals:
-    """Along the last axis, going round."""
-    below = np.floor(at).astype(int)
-    low, high = (rows.take(k, axis=-1, mode="wrap") for k in (below, below + 1))
-    return low + (at - below) * (high - low)
