@@ -11,24 +11,25 @@ LENGTH, DROP, END = 10_000.0, 8000.0, 14_400.0
 FREE, WAVE, LANE, ETA = 30.0, 5.0, 0.14, 200.0
 CRITICAL_PART = WAVE / (FREE + WAVE)
 
-fast = numba.njit(error_model="numpy", cache=False)
+# Without the counting of references, which would take longer than the loops.
+piece = numba.njit(error_model="numpy", _nrt=False, forceinline=True)
 
 
 def jams(cells: int, beyond: int = 0) -> np.ndarray:
     return np.where((np.arange(cells + beyond) + 0.5) * LENGTH / cells < DROP, 3, 2) * LANE
 
 
-@fast
+@piece
 def demand_at(time):
     return (5400.0 if 3600.0 <= time < 7200.0 else 3000.0) / 3600
 
 
-@fast
+@piece
 def speed(rho, jam):
     return max(min(FREE, WAVE * (jam / rho - 1)), 0.0)
 
 
-@fast
+@piece
 def reconstruct(rho, left, right):
     before, here, after, lefts, rights = rho[:-2], rho[1:], rho[2:], left[1:], right[1:]
     for i in range(len(before)):
@@ -40,24 +41,18 @@ def reconstruct(rho, left, right):
     left[-1] = right[-1] = rho[-1]
 
 
-@fast
+@piece
 def local_flux(left, right, jam, time, flux):
-    """The lesser of demand and supply, with V evaluated as a user would write it."""
-    ahead, jam_ahead, inner = left[1:], jam[1:], flux[1:]
+    """The lesser of demand and supply, which for a triangle need no division."""
+    ahead, jam_ahead, inner, most = left[1:], jam[1:], flux[1:], FREE * CRITICAL_PART
     for i in range(len(jam) - 1):
-        up, down = (
-            min(right[i], CRITICAL_PART * jam[i]),
-            max(ahead[i], CRITICAL_PART * jam_ahead[i]),
-        )
-        inner[i] = min(up * speed(up, jam[i]), down * speed(down, jam_ahead[i]))
-    first, last = max(left[0], CRITICAL_PART * jam[0]), min(right[-1], CRITICAL_PART * jam[-1])
-    flux[0], flux[-1] = (
-        min(demand_at(time), first * speed(first, jam[0])),
-        last * speed(last, jam[-1]),
-    )
+        demand = min(FREE * right[i], most * jam[i])
+        inner[i] = min(demand, min(most * jam_ahead[i], WAVE * (jam_ahead[i] - ahead[i])))
+    flux[0] = min(demand_at(time), min(most * jam[0], WAVE * (jam[0] - left[0])))
+    flux[-1] = min(FREE * right[-1], most * jam[-1])
 
 
-@fast
+@piece
 def nonlocal_flux(left, right, jam, weights, is_second_order, time, seen, flux):
     at_left, at_right = seen[0], seen[1 if is_second_order else 0]
     for i in range(len(jam)):
@@ -74,16 +69,17 @@ def nonlocal_flux(left, right, jam, weights, is_second_order, time, seen, flux):
         inner[i] *= right[i]
 
 
-@fast
+@piece
 def fastest_wave(rho, jam, cells, nearest):
-    pull, ahead, jam_ahead = 0.0, rho[1:], jam[1:]
+    """Positive floats are compared as integers, so that the loop is vectorised."""
+    pull, ahead, jam_ahead = 0, rho[1:], jam[1:]
     for i in range(cells):
         there = max(ahead[i], CRITICAL_PART * jam_ahead[i])
-        pull = max(pull, rho[i] * WAVE * jam_ahead[i] / (there * there))
-    return FREE + nearest * pull
+        pull = max(pull, np.float64(rho[i] * WAVE * jam_ahead[i] / (there * there)).view(np.int64))
+    return FREE + nearest * np.int64(pull).view(np.float64)
 
 
-@fast
+@numba.njit(error_model="numpy")
 def solve(jam, cells, weights, is_second_order):
     """`weights` are those of the look-ahead at both ends of each cell; none for `lwr`."""
     dx, courant = LENGTH / cells, 0.4 if is_second_order else 0.9

@@ -12,7 +12,7 @@ from mpi_traffic.problem.road import Road
 # Notes are made at every time that steps land on, and this often while the top speed takes for
 # the road.
 TICKS_PER_CROSSING = 32
-NUMBERS_HELD = 2**17
+NUMBERS_HELD = 2**14
 MARK = np.dtype([("count", np.int64), ("due", np.float64), ("tick", np.float64)])
 
 
@@ -60,7 +60,7 @@ def record_if_due(
     pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals
 ) -> None:
     mark = pages.mark[0]
-    if mark.tick and (has_landed or _next_tick(time, mark.tick) > mark.due):
+    if mark.tick and (has_landed or time >= mark.due):
         passed_then, stayed_then = pages.log.passed[mark.count], pages.log.stayed[mark.count]
         for i in range(len(passed)):
             passed_then[i] = passed[i]

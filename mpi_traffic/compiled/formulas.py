@@ -29,7 +29,7 @@ def source_of(formula: Formula, table: list[float]) -> str:
     The source is rebuilt from the checked tree, so none of the user's text is ever run.
     """
     # Code that was written for V(rho) may leave x out, as long as the formula does.
-    optional = {"x": "x" if formula.uses("x") else "x=0.0", "k": "k=0"}
+    optional = {"x": "x" if formula.uses("x") else "x=0.0"}
     first, *others = (name for name in formula.variables if name != "t")
     arguments = ", ".join([first, *(optional.get(name, name) for name in others)])
     return f"lambda {arguments}: {_source(formula.tree, table)}"

@@ -42,7 +42,7 @@ pressure: Callable[[float], float]
 # Of a first-order law ∂ₜρ + ∂ₓ(g(ρ) pace(⟨first⟩, ⟨second⟩)) = 0
 
 g: Callable[..., float]
-"""g(density, x, k): the part of the flux that depends on the density at the k-th place, x."""
+"""g(density, k): the part of the flux that depends on the density at the k-th place itself."""
 watched: Callable[[float, float], tuple[float, float]]
 """From a density and its place, the two quantities that are averaged over the road ahead."""
 pace: Callable[[float, float, float], float]

@@ -95,16 +95,18 @@ class Formula:
         return firsts[which]
 
     def at_places(self, x: NDArray[np.float64]) -> "Formula":
-        """With a further variable k for x[k]: compiled code then need not search its tables."""
+        """With the whole number k in place of x[k], and all that depends on x alone worked out."""
 
         def resolved(node: Node) -> Node:
+            if variables_in(node) == {"x"}:
+                return (COLUMN, "k", Lookup(x, Formula("", ("x",), node).at(x), False))
             if not isinstance(node, tuple):
                 return node
-            if node[:2] == (TABLE, "x"):
-                return (COLUMN, "k", Lookup(x, node[2].at(x), False))
             return (node[0], *map(resolved, node[1:]))
 
-        return Formula(self.text, (*self.variables, "k"), resolved(self.tree))
+        return Formula(
+            self.text, tuple(name.replace("x", "k") for name in self.variables), resolved(self.tree)
+        )
 
     def at(self, *values: ArrayLike) -> NDArray[np.float64]:
         """Evaluate on arrays, in the order of `variables`. Unused last ones may be left out."""

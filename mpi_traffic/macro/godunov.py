@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled import physics
 from mpi_traffic.compiled.calls import now
-from mpi_traffic.compiled.intrinsics import choose
+from mpi_traffic.compiled.intrinsics import choose, fused
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.macro.reconstruction import half_slope
@@ -38,8 +38,9 @@ class Bound(NamedTuple):
 class Peaks(NamedTuple):
     """Where g peaks on both sides of each face. They are kept for a few phases of a light."""
 
-    x: Reals  # the upstream side of all faces, then the downstream side
+    faces: int  # their upstream sides are listed first, and then their downstream sides
     found: Reals  # [slot, CRITICAL or CAPACITY or JUMPS, side]
+    jumping: Integers  # [slot, ...]: how many faces have a jump, and then which
     kind_in_slot: Integers
     now: Integers  # the present phase, and its slot
 
@@ -61,7 +62,6 @@ def turning_points(g: Formula, rho: Reals) -> Reals:
 class Search(NamedTuple):
     """The peaks are sought at one face of each kind, in the same layout as `Peaks`."""
 
-    x: Reals
     sources: Integers  # for each side of all faces, its like among these
     scan: Reals  # rising densities
     found: Reals  # with two more rows to work in
@@ -78,27 +78,31 @@ def keep_peaks_current(peaks: Peaks, switches: Reals, kinds: Integers, search: S
     peaks.now[0], peaks.now[1] = phase, kind % len(peaks.found)
     if kind < 0 or peaks.kind_in_slot[peaks.now[1]] != kind:
         found, peaks.kind_in_slot[peaks.now[1]] = peaks.found[peaks.now[1]], kind
-        x, sources, scan, few = search
-        _find_peaks(x, scan, few[CRITICAL], few[CAPACITY], few[-2], few[-1])
-        _find_jumps(x, scan[-1], few[CRITICAL], few[CAPACITY], few[JUMPS])
+        sources, scan, few = search
+        _find_peaks(scan, few[CRITICAL], few[CAPACITY], few[-2], few[-1])
+        _find_jumps(scan[-1], few[CRITICAL], few[CAPACITY], few[JUMPS])
         for row in range(len(found)):
             for k in range(len(sources)):
                 found[row, k] = few[row, np.uint64(sources[k])]
+        listed = peaks.jumping[peaks.now[1]]
+        listed[0] = 0
+        for face in range(len(sources) // 2):
+            if found[JUMPS, face]:
+                listed[0] += 1
+                listed[listed[0]] = face
 
 
 @inline
-def _find_peaks(
-    x: Reals, scan: Reals, critical: Reals, capacity: Reals, at: Reals, most: Reals
-) -> None:
+def _find_peaks(scan: Reals, critical: Reals, capacity: Reals, at: Reals, most: Reals) -> None:
     """A scan of the densities, then ever shorter moves uphill. It finds the kink of a triangle.
 
     A rise that never ends, as where V has a floor, is no peak if there is another.
     """
-    for k in range(len(x)):
+    for k in range(len(critical)):
         critical[k] = capacity[k] = at[k] = most[k] = 0.0
     for rho in scan:
-        for k in range(len(x)):
-            g = physics.g(rho, x[k], k)
+        for k in range(len(critical)):
+            g = physics.g(rho, k)
             has_peaked = g < most[k] * (1.0 - SAME_FLUX)
             critical[k], capacity[k] = (
                 choose(has_peaked, at[k], critical[k]),
@@ -106,7 +110,7 @@ def _find_peaks(
             )
             at[k], most[k] = choose(g > most[k], rho, at[k]), choose(g > most[k], g, most[k])
     stride = at
-    for k in range(len(x)):
+    for k in range(len(critical)):
         only_rises = capacity[k] == 0.0
         critical[k], capacity[k] = (
             choose(only_rises, at[k], critical[k]),
@@ -116,9 +120,9 @@ def _find_peaks(
     scale = -1.0
     for attempt in range(2 * HALVINGS):
         scale *= -1.0 if attempt % 2 else -0.5
-        for k in range(len(x)):
+        for k in range(len(critical)):
             rho = min(critical[k] + scale * stride[k], scan[-1])
-            g = physics.g(rho, x[k], k)
+            g = physics.g(rho, k)
             critical[k], capacity[k] = (
                 choose(g > capacity[k], rho, critical[k]),
                 choose(g > capacity[k], g, capacity[k]),
@@ -126,13 +130,13 @@ def _find_peaks(
 
 
 @inline
-def _find_jumps(x: Reals, densest: float, critical: Reals, capacity: Reals, jumps: Reals) -> None:
-    faces = len(x) // 2
+def _find_jumps(densest: float, critical: Reals, capacity: Reals, jumps: Reals) -> None:
+    faces = len(critical) // 2
     for up in range(faces):
         down, peak = up + faces, critical[up]
         gap = abs(capacity[down] - capacity[up])
         for rho in (0.01 * peak, 0.5 * peak, peak, 1.5 * peak, 0.5 * (peak + densest)):
-            gap += abs(physics.g(rho, x[down], down) - physics.g(rho, x[up], up))
+            gap += abs(physics.g(rho, down) - physics.g(rho, up))
         jumps[up] = gap > SAME_FLUX * capacity[up]
 
 
@@ -141,17 +145,15 @@ def level_at_jumps(peaks: Peaks, means: Reals, is_wide: bool, left: Reals, right
 
     A wide reconstruction would see that jump from the next cell too, so that one is straight.
     """
-    jumps = peaks.found[peaks.now[1], JUMPS][: len(peaks.x) // 2]
-    for k in range(len(jumps) if is_wide else 0):
-        if jumps[k]:
-            for cell in (k - 1, k + 2):
-                if 0 < cell < len(jumps):
-                    change = half_slope(means[cell - 1], means[cell], means[cell + 1])
-                    left[cell], right[cell] = means[cell] - change, means[cell] + change
-    for k in range(len(jumps)):
-        if jumps[k]:
-            left[k] = right[k] = means[k]
-            left[k + 1] = right[k + 1] = means[k + 1]
+    listed = peaks.jumping[peaks.now[1]]
+    for k in listed[1 : 1 + listed[0] * is_wide]:
+        for cell in (k - 1, k + 2):
+            if 0 < cell < peaks.faces:
+                change = half_slope(means[cell - 1], means[cell], means[cell + 1])
+                left[cell], right[cell] = means[cell] - change, means[cell] + change
+    for k in listed[1 : 1 + listed[0]]:
+        left[k] = right[k] = means[k]
+        left[k + 1] = right[k + 1] = means[k + 1]
 
 
 @inline
@@ -163,7 +165,7 @@ def _past(turning: float, g: float, upstream: float, downstream: float, flux: fl
 
 @inline
 def _is_steeper(slope: float, up: float, down: float, g_up: float, g_down: float) -> bool:
-    return abs(g_up - g_down) > SLACK * slope * abs(up - down) + SAME_FLUX * (g_up + g_down)
+    return abs(g_up - g_down) > fused(SLACK * slope, abs(up - down), SAME_FLUX * g_up)
 
 
 @inline
@@ -179,7 +181,7 @@ def uniform_flux(
     slope, is_too_steep = bound.slope, False
     for face in range(len(flux)):
         up, down = upstream[face], downstream[face]
-        g_up, g_down = physics.g(up, 0.0, 0), physics.g(down, 0.0, 0)
+        g_up, g_down = physics.g(up, 0), physics.g(down, 0)
         flux[face] = min(g_up, g_down) if up <= down else max(g_up, g_down)
         is_too_steep |= _is_steeper(slope, up, down, g_up, g_down)
     for k in range(len(turning)):
@@ -188,43 +190,35 @@ def uniform_flux(
             flux[face] = _past(rho, g, upstream[face], downstream[face], flux[face])
     for face in range(len(flux) if is_too_steep else 0):
         up, down = upstream[face], downstream[face]
-        slope = max(
-            slope, _steeper(bound.slope, up, down, physics.g(up, 0.0, 0), physics.g(down, 0.0, 0))
-        )
+        slope = max(slope, _steeper(bound.slope, up, down, physics.g(up, 0), physics.g(down, 0)))
     bound.clock[0].wave_speed = slope * bound.pace
 
 
 def varying_flux(
     upstream: Reals, downstream: Reals, peaks: Peaks, bound: Bound, flux: Reals
 ) -> None:
-    found, other = peaks.found[peaks.now[1]], len(peaks.x) // 2 + MORE
-    x_up, x_down, jumps = peaks.x[MORE:], peaks.x[other:], found[JUMPS, MORE:]
-    critical_up, critical_down = found[CRITICAL, MORE:], found[CRITICAL, other:]
-    capacity_up, capacity_down = found[CAPACITY, MORE:], found[CAPACITY, other:]
+    found, other = peaks.found[peaks.now[1]], peaks.faces + MORE
+    jumps, critical, capacity = found[JUMPS, MORE:], found[CRITICAL], found[CAPACITY]
+    critical_up, capacity_up = critical[MORE:], capacity[MORE:]
     slope, is_too_steep = bound.slope, False
     for face in range(len(flux)):
-        up, down, is_jump = upstream[face], downstream[face], jumps[face] != 0.0
-        g_up, g_down = (
-            physics.g(up, x_up[face], MORE + face),
-            physics.g(down, x_down[face], other + face),
-        )
-        demand = choose(up < critical_up[face], g_up, capacity_up[face])
-        supply = choose(down > critical_down[face], g_down, capacity_down[face])
+        up, down = upstream[face], downstream[face]
+        g_up, g_down = physics.g(up, MORE + face), physics.g(down, other + face)
         # Unlike demand and supply, this holds for a g with several humps.
-        plain = choose(up <= down, min(g_up, g_down), max(g_up, g_down))
-        plain = choose(
-            (down < critical_up[face]) & (critical_up[face] < up),
-            max(plain, capacity_up[face]),
-            plain,
-        )
-        flux[face] = choose(is_jump, min(demand, supply), plain)
-        is_too_steep |= _is_steeper(slope, up, down, g_up, g_down) & (not is_jump)
+        has_peak = (down < critical_up[face]) & (critical_up[face] < up)
+        most = max(max(g_up, g_down), choose(has_peak, capacity_up[face], 0.0))
+        flux[face] = choose(up <= down, min(g_up, g_down), most)
+        is_too_steep |= _is_steeper(slope, up, down, g_up, g_down) & (jumps[face] == 0.0)
     for face in range(len(flux) if is_too_steep else 0):
         up, down = upstream[face], downstream[face]
-        g_up, g_down = (
-            physics.g(up, x_up[face], MORE + face),
-            physics.g(down, x_down[face], other + face),
-        )
+        g_up, g_down = physics.g(up, MORE + face), physics.g(down, other + face)
         if not jumps[face]:
             slope = max(slope, _steeper(bound.slope, up, down, g_up, g_down))
+    listed = peaks.jumping[peaks.now[1]]
+    for face in listed[1 : 1 + listed[0]]:
+        if MORE <= face < MORE + len(flux):
+            up, down = face, face + other - MORE
+            demand = physics.g(min(upstream[face - MORE], critical[up]), up)
+            supply = physics.g(max(downstream[face - MORE], critical[down]), down)
+            flux[face - MORE] = min(demand, supply)
     bound.clock[0].wave_speed = slope * bound.pace

@@ -82,7 +82,7 @@ class ScalarEquation(Equation):
         self._pacing = self._pace_from_nodes() if self._has_pace else []
         self._pace, no_flow = np.ones(faces), np.zeros(faces)
         self._speeds, at_centres = np.zeros(faces - 1), Physics(g=problem.g.at_places(centres))
-        own = self._means[BEHIND:], centres, self._pace, self._speeds
+        own = self._means[BEHIND:], self._pace, self._speeds
         pacing = (
             [*self._shaping, *self._pacing, self._apply_pace(no_flow)] if self._has_pace else []
         )
@@ -111,7 +111,13 @@ class ScalarEquation(Equation):
         kinds = kinds if is_stepwise(g, "t") else np.full_like(kinds, -1)
         slots = int(np.clip(kinds.max() + 1, 1, PHASES_KEPT))
         found = np.zeros((slots, 3, len(sides)))
-        peaks = godunov.Peaks(sides, found, np.full(slots, -1), np.zeros(2, np.int64))
+        peaks = godunov.Peaks(
+            len(sides) // 2,
+            found,
+            np.zeros((slots, 1 + len(sides) // 2), np.int64),
+            np.full(slots, -1),
+            np.zeros(2, np.int64),
+        )
         even = np.linspace(0, self._densest, SCANNED_DENSITIES + 1)[1:]
         thinner = even[0] / 2.0 ** np.arange(
             np.clip(np.log2(8 * even[0] / road.typical), 0, 40) // 1, 0, -1
@@ -119,7 +125,7 @@ class ScalarEquation(Equation):
         up, down = g.kinds("x", sides).reshape(2, -1)
         _, faces, like = np.unique(up * len(sides) + down, return_index=True, return_inverse=True)
         x, sources = sides.reshape(2, -1)[:, faces].ravel(), np.append(like, like + len(faces))
-        search = godunov.Search(x, sources, np.append(thinner, even), np.zeros((5, len(x))))
+        search = godunov.Search(sources, np.append(thinner, even), np.zeros((5, len(x))))
         at_those = Physics(g=g.at_places(x))
         finding = Call(
             godunov.keep_peaks_current, peaks, road.switches, kinds, search, physics=at_those
@@ -165,8 +171,7 @@ class ScalarEquation(Equation):
         if not self._most_pull:
             return []
         ahead = (rows[0, BEHIND:] for rows in (self._nodes, self._x, *self._watched))
-        behind = self._means[BEHIND - 1 :], self._x[-1, BEHIND - 1 :]
-        seen = Seen._make((*ahead, *self._averages, self._pace, *behind))
+        seen = Seen._make((*ahead, *self._averages, self._pace, self._means[BEHIND - 1 :]))
         limits = self._heaviest, self._densest, self._most_pull
         return [Call(_add_pull, seen, *limits, self._clock, physics=self._physics)]
 
@@ -203,10 +208,10 @@ def _apply_pace(
         flow[face] *= pace
 
 
-def _find_speeds(density: Reals, x: Reals, paces: Reals, speeds: Reals) -> None:
+def _find_speeds(density: Reals, paces: Reals, speeds: Reals) -> None:
     for i in range(len(speeds)):
         rho = max(density[i], VACUUM)
-        speeds[i] = physics.g(rho, x[i], i) / rho * 0.5 * (paces[i] + paces[i + 1])
+        speeds[i] = physics.g(rho, i) / rho * 0.5 * (paces[i] + paces[i + 1])
 
 
 class Seen(NamedTuple):
@@ -220,7 +225,6 @@ class Seen(NamedTuple):
     second_average: Reals
     pace: Reals
     rho_behind: Reals
-    x_behind: Reals
 
 
 def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDArray) -> None:
@@ -237,7 +241,7 @@ def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDA
             _slowing(seen, face, weight, little),
             _slowing(seen, face, weight, much),
         )
-        g = physics.g(behind, seen.x_behind[face], MORE + face)
+        g = physics.g(behind, MORE + face)
         pull = abs(g) * max(by_little * much, by_much * little) / (little * much)
         strongest = max(strongest, bits_of(pull))  # As integers they vectorise.
     pull = float_from(strongest)

@@ -32,7 +32,7 @@ class Flat(NamedTuple):
     own: Reals
     fluxes: Reals  # [stage, ...]
     sources: Reals
-    passed: Reals  # the mass through each face since t = 0, if the road is tallied
+    passed: Reals  # the mass through each face since t = 0
     stayed: Reals
     dx: float
     has_reservoir: bool  # before its first cell
@@ -60,7 +60,7 @@ class Stretch:
         self._fluxes, self._sources = (np.zeros((stages, *a.shape)) for a in (senders, own))
         rows = (array.reshape(-1) for array in (senders, self._start, moved, self.own))
         staged = (rates.reshape(stages, -1) for rates in (self._fluxes, self._sources))
-        tallied = (row if road.is_tallied else row[:0] for row in (self.passed, self.stayed))
+        tallied = self.passed, self.stayed
         self._flat = Flat._make((*rows, *staged, *tallied, dx, road.is_open and ring.first == 0))
         is_near_an_end = len(halo.before_start) or len(halo.past_end)
         surround = (
@@ -120,18 +120,17 @@ def _advance_density(
     _, start, moved, own, fluxes, _, passed, stayed, dx, _ = flat
     dt, stage = clock[0].dt, len(weights) - 1
     _begin_stage(flat, stage)
-    for i in range(len(stayed)):
-        stayed[i] += last_weight * dt * dx * own[i]
     _add_stages(fluxes, weights, stage, dt / dx, moved, False)
-    weight, flux = dt / dx * weights[stage], fluxes[stage]
+    weight, flux, counted = dt / dx * weights[stage], fluxes[stage], dx if is_last else 0.0
     for i in range(len(moved)):
         wanted = weight * flux[i] + (moved[i] if stage else 0.0)
-        moved[i] = 0.0 if wanted < 0.0 else (start[i] if wanted > start[i] else wanted)
+        wanted = start[i] if wanted > start[i] else wanted
+        moved[i] = wanted = 0.0 if wanted < 0.0 else wanted
+        passed[i] += counted * wanted
     before, moved_on = start[1:], moved[1:]
     for i in range(len(own)):
+        stayed[i] += last_weight * dt * dx * own[i]
         own[i] = before[i] - (moved_on[i] - moved[i])
-    for i in range(len(passed) if is_last else 0):
-        passed[i] += dx * moved[i]
 
 
 def _advance_system(
