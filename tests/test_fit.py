@@ -16,8 +16,12 @@ from mpi_traffic import InputError, StoppedEarly, fit, load_case, simulate
 from mpi_traffic.analysis.scores import INTERPOLATION
 from mpi_traffic.case.document import BUNDLED
 from mpi_traffic.compiled import binding
-from mpi_traffic.studies.fit import candidates, pool, report, synthetic
+from mpi_traffic.studies.fit import candidates, report, synthetic
+from mpi_traffic.studies.fit.verdicts import _figures
 from mpi_traffic.studies.fit.plan import plan_fit
+from mpi_traffic.studies.search import pool
+from mpi_traffic.studies.search.journal import Journal
+from mpi_traffic.studies.search.problem import attempt
 
 
 @pytest.fixture(autouse=True)
@@ -29,12 +33,12 @@ def table(in_empty_directory):
 def no_pictures(monkeypatch):
     """They take longer than a small fit."""
     monkeypatch.setattr(report, "pictures", mock.Mock())
-    monkeypatch.setattr(report, "_picture", lambda *_: "")
+    monkeypatch.setattr(report, "picture", lambda *_: "")
 
 
 @pytest.fixture
 def attempts(monkeypatch):
-    spy = mock.Mock(wraps=candidates.attempt)
+    spy = mock.Mock(wraps=attempt)
     monkeypatch.setattr(pool, "attempt", spy)
     return spy
 
@@ -94,12 +98,46 @@ def test_the_absolute_loss_shrugs_off_a_faulty_detector(no_pictures):
     assert list(found.values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.02)
 
 
+def test_speed_and_flow_are_fitted_together_with_the_given_weights(no_pictures):
+    case = fan_fit({"fit.target": ["speed", "flow"]})
+    both = plan_fit(case, {}, None).problems[0]
+    light = plan_fit(case, {"fit.alike": [1, 10]}, None).problems[0]
+    even = plan_fit(case, {"fit.alike": [1, 1]}, None).problems[0]
+    speed, flow = np.split(attempt(even, even.start, 0, lambda: None).errors, 2)
+    assert_allclose(attempt(light, light.start, 0, lambda: None).errors, [*speed, *flow / 10])
+    assert both.fingerprint != even.fingerprint
+    assert list(fit(case).values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.03)
+
+
+def test_each_value_of_a_parameter_that_varies_is_fitted_or_called_open():
+    # No fitted time is as late as the last three places.
+    times = [*np.linspace(0, 0.9, 19).tolist(), 1.5, 1.7, 1.9]
+    settings = {"parameters.free": {"t": times, "value": np.linspace(0.65, 0.95, 22).tolist()}}
+    found = fit(fan_fit(settings | {"parameters.jam": JAM}))
+    free = found.values["lwr"]["parameters.free"]
+    assert np.median(np.abs(np.subtract(free[2:18], FREE))) < 0.02
+    assert re.search(r"free is not determined by the data at [3-6] of 22", found.report)
+    assert len(found.report) < 3000 and (found.folder / "lwr.values.png").exists()
+    assert load_case(found.cases["lwr"]).parameters["free"].lookup.values.tolist() == free
+
+
+def test_bounds_can_be_set_as_they_are_written_in_a_file(no_pictures, command):
+    Path("fan.toml").write_text(tomli_w.dumps(fan_fit()))
+    printed = command("fit", "fan.toml", "--set", 'fit."parameters.jam"=[2,3]')
+    assert "parameters.jam = 2 sits on its lower bound" in printed
+
+
+def test_a_verdict_has_the_digits_that_tell_its_figures_apart():
+    assert _figures(14.412, 14.438) == "14.41 against 14.44"
+    assert _figures(1265.2, 918.4) == "1270 against 918"
+
+
 def test_nothing_is_compiled_between_candidates():
     for problem in plan_fit("detectors", {"macro.dx": 50, "fit.until": 30}, None).problems:
-        candidates.attempt(problem, problem.start, lambda: None)
+        attempt(problem, problem.start, 0, lambda: None)
         loops = set(binding._loaded)
         for point in [*np.random.default_rng(0).random((4, 3)), np.zeros(3), np.ones(3)]:
-            found = candidates.attempt(problem, point[: len(problem.bounds)], lambda: None)
+            found = attempt(problem, point[: len(problem.start)], 0, lambda: None)
             assert not found.failure and set(binding._loaded) == loops
 
 
@@ -128,20 +166,19 @@ def test_a_stopped_fit_goes_on_to_the_same_report(no_pictures, attempts, command
 
 def test_candidates_of_another_fit_or_from_a_damaged_file_are_not_used():
     def journal(settings=None):
-        return pool.Journal(Path(), plan_fit(fan_fit(settings), {}, None).problems[0])
+        return Journal(Path(), plan_fit(fan_fit(settings), {}, None).problems[0].fingerprint)
 
-    first = journal()
-    first.attempts[0.5, 0.5] = candidates.Attempt(np.inf, "invalid")
-    first.save()
-    assert journal({"fit.generations": 9}).attempts == first.attempts
-    for key, value in {"until": 0.5, "loss": "absolute", "parameters.jam": [1, 4]}.items():
-        assert not journal({f"fit.{key}": value}).attempts
+    journal().add({(0.5, 0.5): [np.inf, "invalid"], (0.5, 1): [3.0, ""]})
+    assert journal({"fit.generations": 9}).get((0.5, 0.5)) == [np.inf, "invalid"]
+    changes = {"until": 0.5, "loss": "absolute", "parameters.jam": [1, 4], "target": "flow"}
+    for key, value in changes.items():
+        assert not journal({f"fit.{key}": value})
     (path,) = Path("candidates").iterdir()
     path.write_text(path.read_text()[:-3])
-    assert not journal().attempts
-    first.save()
+    journal().add({(0, 0): [2.0, ""]})
+    assert [journal().get(point) for point in ((0.5, 1), (0, 0))] == [None, [2.0, ""]]
     write_table(*fan(0.7, JAM))
-    assert not journal().attempts
+    assert not journal()
 
 
 def test_the_wall_time_stops_a_fit():
@@ -159,7 +196,7 @@ def test_invalid_candidates_fail_alone_and_are_counted(no_pictures):
 def test_a_candidate_whose_steps_would_never_end_fails():
     wall = {"model.speed": "free/(1 + (rho/0.6)^1e5) + 0*jam"}
     (problem,) = plan_fit(fan_fit(wall), {}, None).problems
-    assert "faster than" in candidates.attempt(problem, problem.start, lambda: None).failure
+    assert "faster than" in attempt(problem, problem.start, 0, lambda: None).failure
 
 
 def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
@@ -168,7 +205,7 @@ def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
         return {name: scale * field for name, field in predict(case, look).items()}
 
     monkeypatch.setattr(candidates, "predict", diverging)
-    assert "The first: its speed does not stay finite" in said({})
+    assert "The first: its solution does not stay finite" in said({})
     with pytest.raises(InputError, match="candidates of lwr failed; change the bounds"):
         said({"fit.parameters.free": [0.9, 1]})
 
@@ -233,6 +270,8 @@ def test_a_look_ahead_that_the_grid_cannot_show_is_named_though_it_is_not_fitted
         ({"fit.until": 2.5}, r"fit.until = 2.5.*outside the span.*above 0.1 and below 2"),
         ({"fit.until": -1}, "outside the span"),
         ({"fit.target": "headway"}, r"fit.target.*speed"),
+        ({"fit.target": ["flow", "flow"]}, "each quantity once"),
+        ({"fit.alike": [1, 2]}, r"fit.alike.*one error for each"),
         ({"fit.parameters.jam": [0.01, 0.05]}, "invalid at all values tried.*jam density"),
         ({"fit": None}, "no key to fit"),
         ({"measured": None}, r"measured.file.*a fit needs it"),

@@ -165,7 +165,7 @@ def test_unused_keys(name, settings, unused):
 def test_a_bundled_case_gives_no_notice(name):
     case = load_case(name)
     lines = plan_sweep(name, {}, None).notices.lines if "sweep" in case.document else None
-    expected = ["[fit]"] * ("fit" in case.document)
+    expected = [f"[{study}]" for study in ("fit", "optimise") if study in case.document]
     told = notices_of_run(case) if lines is None else lines
     assert [line.split()[0] for line in told] == expected
     assert notices_of_check(case) == []

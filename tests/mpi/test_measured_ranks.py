@@ -7,7 +7,8 @@ import pytest
 from fan import FREE, JAM, PARTICLES, fan, fan_case, fan_fit, write_table
 
 from mpi_traffic import InputError, StoppedEarly, fit, simulate
-from mpi_traffic.studies.fit import candidates, pool
+from mpi_traffic.studies.search import pool
+from mpi_traffic.studies.search.problem import attempt
 
 pytestmark = pytest.mark.mpi
 
@@ -23,15 +24,15 @@ def test_the_scores_of_a_run(world, part):
 def test_a_fit_that_one_rank_stops_and_fewer_resume(world, part, monkeypatch):
     world.on_leader(lambda: write_table(*fan(FREE, JAM, noise=0.01)))
     monkeypatch.setattr("mpi_traffic.studies.fit.report.pictures", mock.Mock())
-    monkeypatch.setattr("mpi_traffic.studies.fit.report._picture", lambda *_: "")
+    monkeypatch.setattr("mpi_traffic.studies.fit.report.picture", lambda *_: "")
     case, first_rank = fan_fit({"fit.parameters.free": [0.6, 1.5]}), world.rank - part.rank
 
     def signalled(*arguments):
         signal.raise_signal(signal.SIGUSR1)
-        return candidates.attempt(*arguments)
+        return attempt(*arguments)
 
     with monkeypatch.context() as patch, pytest.raises(StoppedEarly):
-        patch.setattr(pool, "attempt", signalled if world.rank == 3 else candidates.attempt)
+        patch.setattr(pool, "attempt", signalled if world.rank == 3 else attempt)
         fit(case, world.comm, output="from-1")
     reports = world.collect(fit(case, part.comm, output=f"from-{first_rank}").report)
     assert len(set(reports)) == 1 and "candidates failed" in reports[0]

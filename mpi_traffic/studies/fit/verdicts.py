@@ -185,4 +185,5 @@ def _search(model: Fitted) -> Iterator[str]:
     if not model.findings.settled:
         yield "the search had not settled, so better values may exist: raise fit.generations"
     if failures := findings.failures:
-        yield f"{len(failures)} of {len(findings.scores)} candidates failed. The first: {failures[0]}"
+        count = f"{len(failures)} of {len(findings.scores)}"
+        yield f"{count} candidates failed. The first: {failures[0]}"

@@ -22,9 +22,13 @@ PENALTY = 10.0
 AIM = 0.99
 
 
+def _objective(value: object) -> str:
+    return values.choice(("delay", "time-spent"))(value).replace("-", "_")
+
+
 @dataclass(frozen=True)
 class Options:
-    objective: str = tables.key(values.choice(("delay", "time_spent")), "delay")
+    objective: str = tables.key(_objective, "delay")
     most_waiting: float | None = tables.key(values.positive, None)
     population: int | None = tables.key(values.whole(5, 10_000), None)
     generations: int = tables.key(values.whole(0, 1_000), 3)

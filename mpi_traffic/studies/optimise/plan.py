@@ -16,6 +16,7 @@ from mpi_traffic.studies.search.problem import solve_alone
 from mpi_traffic.studies.search.unknowns import Bounds, Unknowns, read_study, written_value
 
 EXAMPLE = '"parameters.meter" = [200, 2000]'
+SNAPSHOTS = 40  # unless the case says otherwise: enough to draw a queue
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,15 @@ def plan_optimise(source: Source, settings: Mapping[str, Any], folder: Path | No
         alone = written._replace(document=shared | {"macro": [entry]}, name=cases.stem_of(name))
         case = load_case(alone)
         _check_nobody_is_turned_away(case, options)
+        written = written._replace(measurements=case.measurements)
+        every = shared.get("output", {}).get("every", case.time.end / SNAPSHOTS)
+        drawn = document.changed(alone.document, {"output.every": every})
+        alone = alone._replace(document=drawn, measurements=written.measurements)
         own, idle = cases.own_keys(bounds, index, name, entry), unused.unused_keys(case)
         own = {key: own[key] for key in own if own[key] not in idle}
         used |= set(own)
         notices += case.notices
-        written = written._replace(measurements=case.measurements)
-        checked[name] = (
-            alone._replace(measurements=written.measurements),
-            case,
-            {own[key]: bounds[key] for key in own},
-        )
+        checked[name] = alone, load_case(alone), {own[key]: bounds[key] for key in own}
     cases.check_all_used("optimise", bounds, used, entries)
     problems = [_problem(name, *each, options) for name, each in checked.items()]
     return Plan(written.name, folder, problems, list(dict.fromkeys(notices)))

@@ -1,4 +1,4 @@
-"""What is searched for: keys with bounds, each with one value or with one for each of its places."""
+"""What is searched for: keys with bounds, each with one value or one for each of its places."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -115,7 +115,7 @@ def some_of(unknown: Unknown, chosen: Sequence[bool]) -> str:
 
 def in_words(found: Values) -> str:
     def short(value: Any) -> str:
-        return f"{min(value):.4g} to {max(value):.4g}" if np.ndim(value) else f"{value:.4g}"
+        return " to ".join(dict.fromkeys(f"{end(value):.4g}" for end in (np.min, np.max)))
 
     return ", ".join(f"{k.removeprefix('parameters.')} = {short(v)}" for k, v in found.items())
 
