@@ -103,8 +103,15 @@ def data_lines(case: Case) -> list[str]:
         + (f"; t = 0 is {start}" if start else "")
         + (f"; {found.derived} is worked out from the other two" if found.derived else "")
     ]
+    if len(days := found.days) > 1 and days[0].date:
+        lines.append(f"days: {len(days):,}, from {days[0].date} to {days[-1].date}")
+    if (absent := found.absent_times).any():
+        pauses = "a pause" if (absent > 0).sum() == 1 else f"{(absent > 0).sum():,} pauses"
+        lines.append(
+            f"gaps at all stations, bridged and not scored: {absent.sum():,} times in {pauses}"
+        )
     if not any(count.any() for count in gaps.values()):
-        return [*lines, "gaps: none"]
+        return lines if absent.any() else [*lines, "gaps: none"]
     return [
         *lines,
         f"gaps at the ends, bridged: {counts[0]}",

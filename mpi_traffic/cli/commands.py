@@ -83,11 +83,21 @@ def check(options: Namespace, team: Team) -> None:
         lines.append(WITHOUT_MPI)
     if case:
         team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
+        if case.measurements:
+            team.on_leader(lambda: _show_measurements(case, Console(team.leads, quiet=False)))
         plan = preflight(case, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
         forecast = team.from_leader(lambda: Forecast(case).lines(team.size))
         lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
+
+
+def _show_measurements(case: "Case", console: Console) -> None:
+    from mpi_traffic.analysis import drawing, measured_plots, stations
+
+    console.say(*stations.check_lines(case))
+    picture = files.RunFiles(Path(case.output.file)).beside("data.png")
+    console.say(f"plot: {drawing.save(measured_plots.as_read(case), picture)}")
 
 
 def sweep(options: Namespace, team: Team) -> None:

@@ -53,7 +53,8 @@ def read_dates(
         # A workbook's own dates, and those read by measured.time_format, come in this form.
         readings = [found.fillna(parsed(texts, "%Y-%m-%d", "")) if found.isna().all() else found]
     else:
-        readings = [_first_fit(plain, SURE + order) for order in ORDERS]
+        sure = _filled(parsed(plain, SURE[0], ""), plain, SURE[1:])
+        readings = [_filled(sure, plain, order) for order in ORDERS]
     whole = [reading for reading in readings if reading.notna().all()]
     if not whole:
         line = max(reading.isna().idxmax() for reading in readings)
@@ -82,8 +83,7 @@ def _plain(text: str) -> str:
     return ("." if has_points else " ").join(w if w.isdigit() else w[:3] for w in words)
 
 
-def _first_fit(texts: pd.Series, forms: tuple[str, ...]) -> pd.Series:
-    found = parsed(texts, forms[0], "")
-    for form in forms[1:]:
+def _filled(found: pd.Series, texts: pd.Series, forms: tuple[str, ...]) -> pd.Series:
+    for form in forms:
         found = found.fillna(parsed(texts, form, "")) if found.isna().any() else found
     return found

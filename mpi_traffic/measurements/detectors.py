@@ -72,7 +72,7 @@ class Measurements:
     @property
     def time_of_day(self) -> Reals | None:
         """For each row, the seconds since midnight by the local clock."""
-        return self.calendar and self.calendar.clock % DAY
+        return self.calendar.clock % DAY if self.calendar else None
 
     def day(self, k: int) -> "Measurements":
         """With t counted from its first time. The fields are views."""

@@ -97,7 +97,7 @@ def gridded(rows: Rows, request: Request, name: str) -> Readings:
         span=(positions[0], positions[-1]),
         names=tuple(" ".join(map(str, each)) for each in names),
         times=moments - moments[0],
-        start=times.calendar and times.texts.iloc[spelling[0]],
+        start=times.texts.iloc[spelling[0]] if times.calendar else None,
         origin=0.0 if times.calendar else float(moments[0]),
         calendar=times.calendar and times.calendar.part(spelling),
         columns=columns,

@@ -95,6 +95,7 @@ class Rows:
             return {name: HINTS[name] for name in needed if name not in has}
 
         needs = VOCABULARY.needs.replace("x", "x" if self._stations is None else "station")
+        needs += " (measured.stations may give x, and measured.file may list a file per quantity)"
         return replace(
             VOCABULARY,
             suffices=lambda names: not lacking(names),
@@ -214,10 +215,10 @@ class Rows:
                 raise refusal(
                     f"measured.{key}.{name}".replace(".time", ".t"), given[name], complaint
                 )
-        for key, seen in self._seen.items():
-            if absent := [value for value in self._chosen[key] if label(value) not in seen]:
+        for (key, column), seen in self._seen.items():
+            if absent := [value for value in self._chosen[key, column] if label(value) not in seen]:
                 complaint = f"is in no row; choose among {listed(sorted(seen))}"
-                raise refusal(f"measured.{key[0]}.{key[1]}", absent[0], complaint)
+                raise refusal(f"measured.{key}.{column}", absent[0], complaint)
         if not self._unplaced:
             return []
         unplaced = listed(sorted(self._unplaced))
