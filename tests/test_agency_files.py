@@ -151,8 +151,8 @@ def test_lanes_are_summed_at_the_positions_of_a_second_file():
 def test_a_file_for_each_station_with_the_positions_in_the_case():
     for k in range(3):
         rows = "".join(f"{60 * i},{FLOW[i, k]},{SPEED[i, k]}\n" for i in range(3))
-        Path(f"[a] EB{k}.csv").write_text("t,flow,speed\n" + rows)
-    found = read(file="*] {station}.csv", stations={f"EB{k}": x for k, x in enumerate(X)})
+        Path(f"[a] Su\u0308d {k}.csv").write_text("t,flow,speed\n" + rows)
+    found = read(file="*] {station}.csv", stations={f"Süd  {k}": x for k, x in enumerate(X)})
     assert found.fingerprint == read(table("x,t,q,v", first=FLOW)).fingerprint
 
 

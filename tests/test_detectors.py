@@ -87,6 +87,9 @@ FORMS = {
     "a row of units": table("x,t,k,v\nm,s,1/m,m s-1", first=DENSITY / 1000, second=SPEED / 3.6),
     "units in a comment": table("# x,t,k,v\n# m,s,veh/km,m/s", second=SPEED / 3.6),
     "counts": table("x,t,Flow (veh/5 min),speed_km_h", first=FLOW / 12),
+    "wide digits and brackets": table("x （km）,t,k,v", x=["０．１", "0.6", "1.6"]),
+    "spaces between thousands": table(x=[100, 600, "1\u202f600"]),
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "passenger cars": table("x,t,density (pcu/km),flow (pcu/h)", second=FLOW),
     "which postmile": table("Postmile (Abs),t,k,v", x=np.array(X) / 1609.344),
     "a date beside a whole time": table(

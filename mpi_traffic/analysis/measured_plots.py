@@ -64,7 +64,7 @@ def as_read(case: Case) -> Figure:
     for _, rows in days[1:]:
         t[rows] += t[rows.start - 1] + np.median(np.diff(found.t)) - t[rows.start]
     for panel, (name, colours) in zip(
-        axes, (COLOUR_MAPS | {"flow": "cividis"}).items(), strict=True
+        axes, (COLOUR_MAPS | {"flow": "plasma"}).items(), strict=True
     ):
         times, values = _cells(t, getattr(found, name))
         top = drawing.ceiling([values])

@@ -93,8 +93,9 @@ def _stamps(texts: pd.Series, in_minutes: bool, request: Request, where: Where) 
         if not text:
             raise InputError(f"{line}: time is missing; correct it or delete the row")
         raise InputError(
-            f"{line}: time {text[:40]!r} cannot be read; write all times as numbers, or all like "
-            "05:50, 05:50:30 or 2024-03-01 05:50, or set measured.time_format"
+            f"{line}: time {text[:40]!r} cannot be read; delete a row that is no measurement, "
+            "write all times as numbers or all like 05:50, 05:50:30 or 2024-03-01 05:50, "
+            "or set measured.time_format"
         )
     hour = hour.where(~half, hour % 12 + 12 * (found["half"] == "p"))
     seconds = hour * HOUR + minute * 60 + second.fillna(0)

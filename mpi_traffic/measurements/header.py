@@ -20,6 +20,8 @@ LONGEST_LINE = 100_000
 COLUMNS_LISTED, LONGEST_NAME = 20, 70
 # Within brackets a delimiter separates nothing, so a private character stands in for it.
 HIDDEN = {ord(delimiter): 0xF8F0 + k for k, delimiter in enumerate(DELIMITERS)}
+# East Asian keyboards type wide digits and brackets.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 SHOWN = {stand_in: delimiter for delimiter, stand_in in HIDDEN.items()}
 
 
@@ -119,7 +121,7 @@ def places_of(written: str, cells: list[str]) -> list[int]:
     """The cells that a user means: in any letter case, and if need be without their brackets."""
 
     def plain(text: str) -> str:
-        return " ".join(text.casefold().split()).lstrip("#%/ ").replace(" (", "(")
+        return " ".join(bare(text).casefold().split()).lstrip("#%/ ").replace(" (", "(")
 
     exact = [k for k, cell in enumerate(cells) if plain(cell) == plain(written)]
     return exact or [
@@ -135,7 +137,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def bare(cell: str) -> str:
-    return cell.strip().strip("'").strip()
+    return (cell if cell.isascii() else cell.translate(FULL_WIDTH)).strip().strip("'").strip()
 
 
 def find_header(lines: list[str], vocabulary: Vocabulary) -> Header | None:

@@ -16,6 +16,7 @@ from mpi_traffic.measurements.request import Where
 LARGEST = 1e100
 # These search a whole column at once, with a line end before and after every cell.
 NOT_A_NUMBER = re.compile(rf"\n(?!{NUMBER.pattern}\n)([^\n]*)(?=\n)")
+THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")  # that can be nothing else
 SURELY_DECIMAL = re.compile(r"[.,](?!\d{3}\n)|\n[+-]?(?:0\d*|\d{4,})?[.,]")
 
 
@@ -63,7 +64,7 @@ class NumberReader:
             return InputError(f"{line}: {name} {cause}; correct it or delete the row")
 
         def tidied(found: re.Match[str]) -> str:
-            if NUMBER.fullmatch(cell := found[1].replace("−", "-")):
+            if NUMBER.fullmatch(cell := THOUSANDS.sub("", found[1]).replace("−", "-")):
                 return f"\n{cell}"
             if gaps and is_gap(cell):
                 return "\nnan"

@@ -1,6 +1,7 @@
 """The rows of all the files of a case in one frame, joined with their stations and filtered."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from mpi_traffic import limits
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.measurements import patterns, sources, stated
-from mpi_traffic.measurements.header import UNIT_WORDS, Header, Vocabulary, places_of
+from mpi_traffic.measurements.header import UNIT_WORDS, Header, Vocabulary, bare, places_of
 from mpi_traffic.measurements.numbers import NumberReader, distinct
 from mpi_traffic.measurements.readings import LINES_OF_A_TABLE, QUANTITIES, Lines, Source, listed
 from mpi_traffic.measurements.request import Request
@@ -227,7 +228,7 @@ class Rows:
 
 def label(value: Any) -> str:
     """A name, or a number that serves as one: 3, 3.0 and 003 are the same."""
-    text = str(value).strip()
+    text = " ".join(unicodedata.normalize("NFC", bare(str(value))).split())
     whole = re.fullmatch(r"0*(\d+?)(?:\.0*)?", text[:100])
     return whole[1] if whole else text.lower() if text.lower() in ("true", "false") else text
 

@@ -3,9 +3,11 @@
 import contextlib
 import io
 import re
+import string
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from mpi_traffic.errors import InputError
@@ -15,6 +17,8 @@ from mpi_traffic.measurements.marks import COMMENT_MARKS, is_comment, is_error_v
 from mpi_traffic.measurements.text import Text
 
 CHARACTERS_SEARCHED = 1_000_000
+LONG_FRACTION = re.compile(r"\.\d{5}|;\d+,\d{5}")
+STARTS_OF_A_ROW = list(f"{string.ascii_letters}{string.digits}-.".encode())
 
 
 class NoHeader(InputError):
@@ -88,10 +92,11 @@ def of_text(name: str, text: Text, vocabulary: Vocabulary, most_lines: int) -> T
     def cells(places: list[int]) -> pd.DataFrame:
         names = header.delimiter.join(map(str, range(len(header.names))))
         frame = pd.read_csv(
-            io.BytesIO(names.encode() + _regular(text.content[start:], header).encode()),
+            io.BytesIO(names.encode() + _regular(text.content[start:].rstrip("\n"), header)),
             sep=header.delimiter,
             usecols=places,
-            dtype=object,
+            # Categories are quickest where cells repeat, which long fractions do not.
+            dtype=object if LONG_FRACTION.search(text.content, start, start + 9999) else "category",
             na_filter=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -109,11 +114,13 @@ def _no_header(
     return NoHeader(". ".join([complaint, *doubts, *([vocabulary.advice(miss)] if miss else [])]))
 
 
-def _regular(text: str, header: Header) -> str:
+def _regular(text: str, header: Header) -> bytes:
     """Lines that are empty or have one cell for each name. pandas would misread or cut others."""
     mark, width = header.delimiter, len(header.names)
     if mark == " ":
         text = re.sub(r"[^\S\n]+", " ", text).replace("\n ", "\n").replace(" \n", "\n").rstrip(" ")
+    if _is_plain(data := text.encode(), mark, width):
+        return data
     cell = f'[^{mark}\n"]*+'
     if '"' in text:
         cell = f'(?:{" *+" * (mark != " ")}"[^\n"]*+"|){cell}'
@@ -126,14 +133,23 @@ def _regular(text: str, header: Header) -> str:
             line = header.last_line + 1 + text.count("\n", 0, found.start())
             raise InputError(f"line {line}: {error}") from None
 
-    return re.sub(f"\n(?!{plain_row}(?![^\n]))([^\n]+)", mended, text)
+    return re.sub(f"\n(?!{plain_row}(?![^\n]))([^\n]+)", mended, text).encode()
+
+
+def _is_plain(data: bytes, mark: str, width: int) -> bool:
+    """Most files have no comment, quote or stray cell, and that is far quicker to see."""
+    marks = data.translate(None, bytes(set(range(256)) - set(f'\n"{mark}'.encode())))
+    if marks != f"\n{mark * (width - 1)}".encode() * (len(marks) // width):
+        return False
+    letters = np.frombuffer(data, np.uint8)
+    return bool(np.isin(letters[1:][letters[:-1] == ord("\n")], STARTS_OF_A_ROW).all())
 
 
 def _mended(line: str, header: Header) -> str:
     if len(line) > LONGEST_LINE:
         raise InputError(f"longer than {LONGEST_LINE:,} characters; shorten it")
     cells, width = headers.split_cells(line, header.delimiter), len(header.names)
-    if not any(cells) or is_comment(line, cells):
+    if not any(cells) or is_comment(line, cells) or line.strip() == "```":
         return ""
     if len(cells) < width and line.count('"') % 2:
         raise InputError("a quote is not closed; close it, or remove the line break from that cell")
