@@ -308,6 +308,7 @@ def test_formats_and_zones(times, keys, minutes):
         (CLEAN, {"units": {"flow": "veh/h"}}, "measured.units.flow = 'veh/h' is for a column"),
         (CLEAN, {"keep": {"way": 3}}, "measured.keep = 'way' names no column. Line 1 has"),
         (CLEAN, {"keep": {"x": 3}}, "measured.keep.x = '3' is in no row; choose among '100'"),
+        (CLEAN, {"file": pd.DataFrame({"x": [[1]], "t": 0, "k": 1, "v": 1})}, "x '[1]' is not"),
         (CLEAN, {"between": [1, 2]}, "no rows are left"),
         (CLEAN, {"from_": 100}, "leave fewer than two times; choose among those from 0 to 120"),
         (CLEAN, {"to": "14:00"}, "measured.to = '14:00' is not of the kind"),
@@ -321,7 +322,7 @@ def test_formats_and_zones(times, keys, minutes):
         (at_times(["1/3/2024 1:00", "1/3/2024 2:00"]), {"to": "2024-03-01"}, "date_format"),
         (at_times(["2024-03-31 1:00", "2024-03-31 2:30"]), {"timezone": "CET"}, "clocks skipped"),
     ],
-    ids=lambda value: str(value)[:40],
+    ids=lambda value: value[:40] if isinstance(value, str) else "",
 )
 def test_a_key_that_cannot_be_met_is_refused(text, keys, message):
     with pytest.raises(InputError, match=re.escape(message)):

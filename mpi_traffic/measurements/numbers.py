@@ -33,7 +33,10 @@ def distinct(column: pd.Series) -> tuple[pd.Series, Integers]:
 
     Detectors repeat few values, so all further work on text is done on these.
     """
-    codes, values = pd.factorize(column, use_na_sentinel=False)
+    try:
+        codes, values = pd.factorize(column, use_na_sentinel=False)
+    except TypeError:  # The cells of a DataFrame or of Parquet may hold lists.
+        codes, values = pd.factorize(column.map(str))
     first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     pairs = zip(values.tolist(), pd.isna(values).tolist(), strict=True)
     texts = ["" if absent else bare(cell_text(value)) for value, absent in pairs]
