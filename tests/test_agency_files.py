@@ -91,6 +91,13 @@ def test_every_kind_of_file_gives_the_same_numbers():
         load_case(tomllib.loads(from_python.to_toml()))
 
 
+def test_missing_values_of_a_dataframe_are_gaps():
+    frame = pd.read_csv(io.StringIO(CLEAN.replace(",78", ",")))
+    for kind in ("float64", "Float64", "string", object):
+        found = read(file=frame.astype({"speed": kind}))
+        assert_array_equal(found.speed, np.where(SPEED == 78, np.nan, SPEED))
+
+
 def test_a_workbook_for_each_quantity_and_day_with_the_date_in_its_name():
     for day, date in enumerate(("0228", "0229", "0301")):
         for name, value in (("Flow", 300 + day), ("Speed", 60)):
@@ -371,7 +378,8 @@ def test_a_night_without_rows_is_counted_and_left_grey():
     assert data_lines(load_case(case(daily=True)))[-1] == "gaps: none"
 
 
-def test_check_shows_the_columns_and_the_stations(command):
+def test_check_shows_the_columns_and_the_stations(command, monkeypatch):
+    monkeypatch.setattr("mpi_traffic.simulation.forecast.Forecast.lines", lambda *_: [])  # Slow.
     flow, speed = np.tile([200, 400, 400], (3, 1)), np.full((3, 3), 50)
     text = table("Postmile,t,Volume (veh/5 min),v (mph)", [1, 2, 3], first=flow, second=speed)
     Path("c.toml").write_text(load_case(case(text)).to_toml())

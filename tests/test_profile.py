@@ -33,7 +33,7 @@ FORMS = {
     "a row of units": CLEAN.replace("speed\n", "speed\nm,veh/km,km/h\n"),
     "other columns": "id,speed,note,x,density\n1,90,a,10,20.5\n2,45.5,,20,60\n3,70,c,50,40\n",
     "index column": ",x,density,speed\n0,10,20.5,90\n1,20,60,45.5\n2,50,40,70\n",
-    "unsorted and empty rows": "x,density,speed\n50,40,70\n\n,,\n10,20.5,90\n20,60,45.5\n\n",
+    "unsorted, empty rows": "x,density,speed\n50,40,70\n\n,,\n,\xa0,\n10,20.5,90\n20,60,45.5\n\n",
     "trailing commas": CLEAN.replace("\n", ",\n"),
 }
 

@@ -34,7 +34,9 @@ def distinct(column: pd.Series) -> tuple[pd.Series, Integers]:
     Detectors repeat few values, so all further work on text is done on these.
     """
     try:
-        codes, values = pd.factorize(column, use_na_sentinel=False)
+        codes, values = pd.factorize(column)
+        if codes.min(initial=0) < 0:  # Slower, so only where a DataFrame has missing values.
+            codes, values = pd.factorize(column, use_na_sentinel=False)
     except TypeError:  # The cells of a DataFrame or of Parquet may hold lists.
         codes, values = pd.factorize(column.map(str))
     first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))

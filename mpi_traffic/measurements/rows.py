@@ -35,7 +35,7 @@ HINTS = {
     "x": "mile|pos|dist|km|loc",
     "time": "time|date|stamp|zeit",
     "flow": "flow|vol|count|veh",
-    "speed": "speed|velo|mph|km/?h",
+    "speed": "speed|velo|mph|kph|km/?h",
     "density": "dens",
     "station": "station|detector|site|vds|id",
 }

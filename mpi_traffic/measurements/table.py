@@ -17,7 +17,6 @@ from mpi_traffic.measurements.marks import COMMENT_MARKS, is_comment, is_error_v
 from mpi_traffic.measurements.text import Text
 
 CHARACTERS_SEARCHED = 1_000_000
-LONG_FRACTION = re.compile(r"\.\d{5}|;\d+,\d{5}")
 STARTS_OF_A_ROW = list(f"{string.ascii_letters}{string.digits}-.".encode())
 
 
@@ -95,8 +94,7 @@ def of_text(name: str, text: Text, vocabulary: Vocabulary, most_lines: int) -> T
             io.BytesIO(names.encode() + _regular(text.content[start:].rstrip("\n"), header)),
             sep=header.delimiter,
             usecols=places,
-            # Categories are quickest where cells repeat, which long fractions do not.
-            dtype=object if LONG_FRACTION.search(text.content, start, start + 9999) else "category",
+            dtype=object,  # As categories, 0559 would come back as the number 559.
             na_filter=False,
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -124,7 +122,7 @@ def _regular(text: str, header: Header) -> bytes:
     cell = f'[^{mark}\n"]*+'
     if '"' in text:
         cell = f'(?:{" *+" * (mark != " ")}"[^\n"]*+"|){cell}'
-    plain_row = f"""(?= *+["']?[-+\\w{mark}])""" + f"[{mark}]".join([cell] * width)
+    plain_row = f"""(?=[ "'{mark}]*+[-+\\w])""" + f"[{mark}]".join([cell] * width)
 
     def mended(found: re.Match[str]) -> str:
         try:
