@@ -23,6 +23,7 @@ from mpi_traffic.analysis import measured_plots
 from mpi_traffic.analysis.scores import data_lines
 from mpi_traffic.loading.measured import measurements_of
 from mpi_traffic.measurements.columns import read_column
+from mpi_traffic.measurements.stated import written_factor
 
 pytestmark = pytest.mark.filterwarnings("error")
 MILE = 1.609344
@@ -424,3 +425,9 @@ def test_a_column_that_cannot_serve_is_refused(text, message):
     Path("c.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read_column("c.csv", "ramp 3", UNITS)
+
+
+def test_a_columns_unit_may_be_a_count_per_interval_but_not_per_lane():
+    assert written_factor("vehicles per 5 min", "veh/h") == pytest.approx(12)
+    with pytest.raises(InputError):
+        written_factor("veh/h/lane", "veh/h")

@@ -19,7 +19,7 @@ from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formul
 from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
-from mpi_traffic.measurements.units import factor
+from mpi_traffic.measurements.stated import written_factor
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
 TAKEN = {*VARIABLES, *CONSTANTS, *FUNCTIONS, *SPELLINGS, *keyword.kwlist}
@@ -167,5 +167,5 @@ def _scale(stated: str, units: tables.Units | None) -> float | None:
     """From a stated unit to the case's of the same kind, if it has one."""
     for wanted in tables.as_dict(units).values() if units and stated else ():
         with contextlib.suppress(InputError):
-            return factor(stated, wanted)
+            return written_factor(stated, wanted)
     return None

@@ -117,6 +117,12 @@ def column_factor(
         raise InputError(f"line {header.line}: {complaint}") from None
 
 
+def written_factor(stated: str, wanted: str) -> float:
+    """As `factor`, for a unit as headers write it, such as veh/5 min. It must not be per lane."""
+    unit, intervals = (stated, 1) if is_per_lane(stated) else _tidied("flow", stated)
+    return factor(unit, wanted) / intervals
+
+
 def _in_short(stated: str) -> str:
     text = re.sub(r"[^\W\d_]+", lambda word: SPELLED_OUT.get(word[0], word[0]), stated.lower())
     return re.sub(r" ?/ ?", "/", " ".join(text.replace("_", " ").split())).removeprefix("in ")
