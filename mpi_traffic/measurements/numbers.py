@@ -16,6 +16,7 @@ from mpi_traffic.measurements.request import Where
 LARGEST = 1e100
 # These search a whole column at once, with a line end before and after every cell.
 NOT_A_NUMBER = re.compile(rf"\n(?!{NUMBER.pattern}\n)([^\n]*)(?=\n)")
+THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f\u2009'’](?=\d{3}(?!\d))")  # that can be nothing else
 SURELY_DECIMAL = re.compile(r"[.,](?!\d{3}\n)|\n[+-]?(?:0\d*|\d{4,})?[.,]")
 
 
@@ -32,7 +33,12 @@ def distinct(column: pd.Series) -> tuple[pd.Series, Integers]:
 
     Detectors repeat few values, so all further work on text is done on these.
     """
-    codes, values = pd.factorize(column, use_na_sentinel=False)
+    try:
+        codes, values = pd.factorize(column)
+        if codes.min(initial=0) < 0:  # Slower, so only where a DataFrame has missing values.
+            codes, values = pd.factorize(column, use_na_sentinel=False)
+    except TypeError:  # The cells of a DataFrame or of Parquet may hold lists.
+        codes, values = pd.factorize(column.map(str))
     first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
     pairs = zip(values.tolist(), pd.isna(values).tolist(), strict=True)
     texts = ["" if absent else bare(cell_text(value)) for value, absent in pairs]
@@ -63,7 +69,7 @@ class NumberReader:
             return InputError(f"{line}: {name} {cause}; correct it or delete the row")
 
         def tidied(found: re.Match[str]) -> str:
-            if NUMBER.fullmatch(cell := found[1].replace("−", "-")):
+            if NUMBER.fullmatch(cell := THOUSANDS.sub("", found[1]).replace("−", "-")):
                 return f"\n{cell}"
             if gaps and is_gap(cell):
                 return "\nnan"
