@@ -1,6 +1,6 @@
 #!/bin/bash -l
 # A fit:  sbatch -A ACCOUNT -p PARTITION slurm/fit.sbatch CASE [OPTIONS]
-# Each rank takes whole candidates, so ask for no more ranks than fit.population.
+# Each rank takes whole runs, so ask for no more ranks than values times days.
 # It stops ahead of the job's end. Submit it again to go on from there.
 #SBATCH --job-name=traffic-fit
 #SBATCH --ntasks=16

@@ -110,13 +110,13 @@ def test_speed_and_flow_are_fitted_together_with_the_given_weights(no_pictures):
 
 
 def test_each_value_of_a_parameter_that_varies_is_fitted_or_called_open():
-    # No fitted time is as late as the last three places.
-    times = [*np.linspace(0, 0.9, 19).tolist(), 1.5, 1.7, 1.9]
+    # One value for each row and the two halves beside it. The fit sees the first ten rows.
+    times = (np.arange(22) / 10 - 0.05).clip(0).tolist()
     settings = {"parameters.free": {"t": times, "value": np.linspace(0.65, 0.95, 22).tolist()}}
     found = fit(fan_fit(settings | {"parameters.jam": JAM}))
     free = found.values["lwr"]["parameters.free"]
-    assert np.median(np.abs(np.subtract(free[2:18], FREE))) < 0.02
-    assert re.search(r"free is not determined by the data at [3-6] of 22", found.report)
+    assert free[1:10] == pytest.approx([FREE] * 9, rel=0.05)
+    assert re.search(r"free is not determined by the data at 1[23] of 22", found.report)
     assert len(found.report) < 3000 and (found.folder / "lwr.values.png").exists()
     assert load_case(found.cases["lwr"]).parameters["free"].lookup.values.tolist() == free
 

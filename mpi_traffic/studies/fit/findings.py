@@ -24,7 +24,7 @@ class Findings(NamedTuple):
     best: Point
     scores: dict[Point, float]  # in the order of the search; infinite for a failure
     failures: list[str]
-    count: int  # with the candidates that were run for slopes
+    candidates: int  # with those that were run for slopes
     scans: list[list[Point]]  # for each value, if there are few
     settled: bool  # False if the refinement ran out of steps, or a scan clearly improved on it
     tolerance: float

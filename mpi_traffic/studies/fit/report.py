@@ -76,7 +76,7 @@ def _section(model: Fitted, said: Sequence[str], case: Path) -> Iterator[str]:
     yield bullets(said)
     yield (
         f"Solved by {macro.scheme} on {model.case.grid(macro.dx).cells:,} cells, with the best of "
-        f"{model.findings.count:,} candidates. The fitted case is {text(case.name)}."
+        f"{model.findings.candidates:,} candidates. The fitted case is {text(case.name)}."
     )
     if not model.values:
         return

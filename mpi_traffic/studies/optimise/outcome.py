@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from mpi_traffic.studies.search.search import Search
 
 MOST_ROUNDS = 3
+PIECES = (8, 24)  # A long plan takes shape in so many first: each value alone does little.
 # As parts of the cost.
 ALIKE, NO_EFFECT = 0.01, 1e-4
 
@@ -45,7 +46,7 @@ class Found(NamedTuple):
     idle: list[bool]  # for each value
     settled: bool
     failures: list[str]
-    count: int
+    candidates: int
 
 
 def find(problem: Optimising, search: "Search", look: Look) -> Found:
@@ -53,6 +54,9 @@ def find(problem: Optimising, search: "Search", look: Look) -> Found:
     search.costs([problem.start], "starting")
     if problem.start:
         search.explore(problem.options.population, problem.options.generations)
+    most = max((len(unknown.indices) for unknown in problem.unknowns.keys), default=0)
+    for pieces in (p for p in PIECES if 2 * p <= most and np.isfinite(search.least_cost)):
+        search.refine(pieces)
     for _ in range(MOST_ROUNDS * bool(problem.start)):
         if np.isfinite(search.least_cost):
             search.refine()

@@ -90,7 +90,7 @@ def _section(model: Found, path: Path) -> Iterator[str]:
     rows += [[key, float(model.first[key]), float(model.values[key])] for key in numbers]
     yield table(["", "before", "after"], rows)
     yield (
-        f"The best of {model.count:,} candidates is in {text(path.name)}. It serves all the "
+        f"The best of {model.candidates:,} candidates is in {text(path.name)}. It serves all the "
         "demand, and leaves no more vehicles waiting or on the road at the end than before."
     )
     caption = f"Before and after. Alone, a value can move within its band for {ALIKE:.0%} more"

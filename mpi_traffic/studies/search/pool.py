@@ -93,10 +93,11 @@ class Pool:
                 finished[point] = Attempt(sum(costs), next(filter(None, failures), ""))
         return finished, stop
 
-    def products(self, problem: Problem, point: Point, steps: Reals) -> Reals:
-        """Of the residuals (row 0) and their slopes along each value, with each other."""
-        beside = [tuple(row) for row in (point + np.diag(steps)).tolist()]
-        total = np.zeros((len(point) + 1, len(point) + 1))
+    def products(
+        self, problem: Problem, point: Point, beside: Sequence[Point], steps: Reals
+    ) -> Reals:
+        """Of the residuals (row 0) and their slopes towards each point beside, with each other."""
+        total = np.zeros((len(beside) + 1, len(beside) + 1))
         at_once = math.ceil(TASKS_PER_RANK * self._team.size / len(total))
         for first in range(0, problem.runs, at_once):
             runs = range(problem.runs)[first : first + at_once]

@@ -4,6 +4,7 @@ import re
 import urllib.parse
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -65,7 +66,7 @@ def draw_along(
         return np.pad(np.asarray(numbers, float), 1, "edge")
 
     low, high = ([*map(unknown.bounds.value, side)] for side in spans[unknown.indices].T)
-    step = None if lookup.is_linear else "post"
+    step: Literal["post"] | None = None if lookup.is_linear else "post"
     shade = drawing.colour(0)
     panel.fill_between(
         places, line(low), line(high), step=step, color=shade, alpha=0.15, lw=0, label="as good"

@@ -112,11 +112,17 @@ class Search:
             updating="deferred",
         )
 
-    def refine(self) -> bool:
-        """Returns whether it has settled."""
-        return [self._descend(difference) for difference in DIFFERENCES][-1]
+    def refine(self, pieces: int | None = None) -> bool:
+        """Returns whether it has settled. With `pieces`, a key's values move in so many blocks."""
+        ways = np.eye(len(self.problem.start))
+        blocks = [
+            block.sum(axis=0)
+            for *_, own in self.problem.unknowns.keys
+            for block in np.array_split(ways[own], min(pieces or len(own), len(own)))
+        ]
+        return [self._descend(np.array(blocks), difference) for difference in DIFFERENCES][-1]
 
-    def _descend(self, difference: float) -> bool:
+    def _descend(self, blocks: Reals, difference: float) -> bool:
         """`least_squares`, on residuals that are turned so that only the first is not zero.
 
         Its steps are the same, and it needs only costs and products, which the journal can hold.
@@ -124,39 +130,45 @@ class Search:
         origin, costs = np.array(self.lowest), list[float]()
 
         def residuals(way: Reals) -> Reals:
-            if costs and np.abs(origin + way - self.lowest).max() < SHORTEST_STEP:
+            point = as_point(origin + way @ blocks)
+            if costs and np.abs(np.subtract(point, self.lowest)).max() < SHORTEST_STEP:
                 raise _Enough
-            (cost,) = self.costs([as_point(origin + way)], "refining")
+            (cost,) = self.costs([point], "refining")
             return np.append(math.sqrt(cost), np.zeros(len(way)))
 
         def slopes(way: Reals) -> Reals:
-            costs.append(self._pulled[point := as_point(origin + way)])
+            costs.append(self._pulled[point := as_point(origin + way @ blocks)])
             gains_little = len(costs) > 1 and costs[-1] > costs[-2] * (1 - LEAST_GAIN)
             if gains_little or len(costs) > MOST_SLOPES or not costs[-1]:
                 raise _Enough
-            return self._turned_slopes(point, difference)
+            return self._turned_slopes(point, blocks, difference)
 
         # It keeps strictly within its bounds, and a value must be able to reach ours.
-        room = (-origin - difference, 1 - origin + difference)
+        room = [
+            side * ((blocks * left).max(axis=1) + difference)
+            for side, left in ((-1, origin), (1, 1 - origin))
+        ]
         with contextlib.suppress(_Enough), np.errstate(all="ignore"):
             optimize.least_squares(
-                residuals, 0 * origin, slopes, room, x_scale=FIRST_RADIUS, gtol=None
+                residuals, np.zeros(len(blocks)), slopes, room, x_scale=FIRST_RADIUS, gtol=None
             )
         return len(costs) <= MOST_SLOPES
 
-    def _turned_slopes(self, point: Point, difference: float) -> Reals:
-        if not self._journal.get(question := (point, difference)):
-            steps = np.where(np.array(point) < 0.5, difference, -difference)
-            self._journal.add({question: self._pool.products(self.problem, point, steps).tolist()})
-        self._probes += len(point)
-        products, pull = np.array(self._journal.get(question)), self.problem.pull
+    def _turned_slopes(self, point: Point, blocks: Reals, difference: float) -> Reals:
+        if not self._journal.get(question := (point, difference, len(blocks))):
+            steps = np.where(blocks @ np.subtract(point, 0.5) < 0, difference, -difference)
+            beside = [as_point(row) for row in point + steps[:, None] * blocks]
+            found = self._pool.products(self.problem, point, beside, steps)
+            self._journal.add({question: found.tolist()})
+        self._probes += len(blocks)
+        products, pull = np.array(self._journal.get(question)), blocks * self.problem.pull
         self.curvature, cost, pulled = products[1:, 1:], self.seen[point].cost, self._pulled[point]
-        way = np.subtract(point, self.problem.start)
-        first = (products[0, 1:] * pulled / cost + cost * pull * way) / math.sqrt(pulled)
+        back = pull @ np.subtract(point, self.problem.start)
+        first = (products[0, 1:] * pulled / cost + cost * back) / math.sqrt(pulled)
         if not first.any():
             raise _Enough
-        rest = self.curvature * pulled / cost + cost * np.diag(pull) - np.outer(first, first)
-        sizes, directions = np.linalg.eigh(rest)
+        whole = self.curvature * pulled / cost + cost * np.diag(pull.sum(axis=1))
+        sizes, directions = np.linalg.eigh(whole - np.outer(first, first))
         return np.vstack([first, np.sqrt(sizes.clip(0))[:, None] * directions.T])
 
     def scan(self, directions: Reals) -> list[list[Point]]:
