@@ -74,6 +74,7 @@ def check(options: Namespace, team: Team) -> None:
     from mpi_traffic.simulation.forecast import Forecast
     from mpi_traffic.simulation.plan import preflight
     from mpi_traffic.simulation.runner import describe_team
+    from mpi_traffic.studies.fit.forecast import fit_lines
     from mpi_traffic.studies.sweep.notices import notices_of_check
 
     lines = [describe_team(team), versions(team)]
@@ -88,6 +89,8 @@ def check(options: Namespace, team: Team) -> None:
         plan = preflight(case, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
         forecast = team.from_leader(lambda: Forecast(case).lines(team.size))
+        if "fit" in case.document:
+            forecast += team.from_leader(lambda: fit_lines(case, team.size))
         lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
 

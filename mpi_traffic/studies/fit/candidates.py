@@ -1,15 +1,16 @@
 """One candidate of a fit: its case is solved, read at the stations, and held against the data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from mpi_traffic.analysis.scores import Fields, Scorer, unit_of
+from mpi_traffic.analysis.scores import Fields, Scorer, of_all_days, unit_of
 from mpi_traffic.arrays import Reals
 from mpi_traffic.io.layout import READINGS
 from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.days import day_case, day_cases
 from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.studies.fit.table import LOSSES, Loss, Options
 from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
@@ -22,7 +23,11 @@ PULL = 1.0
 
 
 def predict(case: Case, look: Look) -> Fields:
-    """What `run` reads at the stations, step for step."""
+    """What `run` reads at the stations, step for step, on all days."""
+    return of_all_days(case, [_readings(day, look) for day in day_cases(case)])
+
+
+def _readings(case: Case, look: Look) -> Fields:
     found = solve_alone(case, look)
     return {name: found[f"measured/{name}"] for name in READINGS}
 
@@ -33,6 +38,16 @@ class Fitting(Problem):
 
     options: Options
     training: Written
+    _latest: dict[str, Case] = field(default_factory=dict)  # by its values, for its other days
+
+    @property
+    def runs(self) -> int:
+        assert self.training.measurements
+        return len(self.training.measurements.runs)
+
+    @property
+    def errors_per_run(self) -> int:
+        return 1 + self._count * len(self.options.targets) // self.runs
 
     @property
     def loss(self) -> Loss:
@@ -68,8 +83,11 @@ class Fitting(Problem):
         return int(Scorer(self.first_case).known(self.options.target).sum())
 
     def errors(self, values: Values, run: int, look: Look) -> tuple[Reals, str]:
-        case = load_case(self.training, values)
-        readings, scorer = predict(case, look), Scorer(case)
+        if (key := repr(values)) not in self._latest:
+            self._latest.clear()
+            self._latest[key] = load_case(self.training, values)
+        case = day_case(self._latest[key], run)
+        readings, scorer = _readings(case, look), Scorer(case)
         each = (w * scorer.errors(readings, q)[scorer.known(q)] for q, w in self._weights.items())
         return np.concatenate([*each]), ""
 

@@ -13,6 +13,7 @@ from mpi_traffic.case.document import Document
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.loading import unused
 from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.days import read_off
 from mpi_traffic.loading.load import Source, Written, apply_settings, load_case, read_source
 from mpi_traffic.loading.measured import measurements_of
 from mpi_traffic.measurements.detectors import Measurements
@@ -36,9 +37,14 @@ class Plan:
     notices: list[str]
 
     @property
+    def until_in_words(self) -> str:
+        date = self.whole[0].document["measured"]["score_from"]
+        return date if isinstance(date, str) else f"t = {self.until:.12g}"
+
+    @property
     def aim(self) -> str:
         targets, loss = " and ".join(self.options.targets), self.problems[0].loss
-        return f"{targets} before t = {self.until:.12g} by the {loss.name}"
+        return f"{targets} before {self.until_in_words} by the {loss.name}"
 
 
 def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -> Plan:
@@ -55,15 +61,21 @@ def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -
     instead = "fit.until takes its place; measured.warm_up leaves out the first times"
     notices = cases.notices(given, "a fit", {"measured.score_from": instead})
     found = written.measurements or measurements_of(given, written.directory)
-    until = _until(options, given, found)
+    until, date = (
+        _first_held_out_day(options, found)
+        if found.has_several_days
+        else (_until(options, given, found), "")
+    )
     known = found.before(until)
     shared = cases.shared_by_models(given, written.directory)
-    shared["measured"]["score_from"] = until
+    shared["measured"]["score_from"] = date or until
     problems, whole, fitted = [], [], set()
     for index, (name, entry) in enumerate(entries.items()):
         own = cases.own_keys(bounds, index, name, entry)
         alone = written._replace(document=shared | {"macro": [entry]}, measurements=known)
-        problem, pruned = _problem(name, alone, {own[k]: bounds[k] for k in own}, options)
+        problem, pruned = _problem(
+            name, alone, {own[k]: bounds[k] for k in own}, options, found.has_several_days
+        )
         fitted |= {key for key in own if own[key] in [u.key for u in problem.unknowns.keys]}
         problems.append(problem)
         stem = cases.stem_of(name)
@@ -93,18 +105,35 @@ def _until(options: Options, given: Document, found: Measurements) -> float:
     return float(until)
 
 
+def _first_held_out_day(options: Options, found: Measurements) -> tuple[float, str]:
+    """Its first time, and its date if it has one."""
+    starts = [float(found.t[day.rows.start]) for day in found.runs]
+    until = starts[(len(starts) + 1) // 2 % len(starts)] if options.until is None else options.until
+    if isinstance(until, str):
+        until = values.read("fit.until", until, found.time_of)
+    fitted = int(np.searchsorted(starts, until))
+    if not 0 < fitted < len(starts) or until <= found.t[found.runs[fitted - 1].rows][-1]:
+        dates = [day.date or f"{start:g}" for day, start in zip(found.runs, starts, strict=True)]
+        remedy = f"write the first day to hold out, after {dates[0]} and up to {dates[-1]}"
+        raise refusal("fit.until", options.until, f"does not lie between two days; {remedy}")
+    return starts[fitted], found.runs[fitted].date
+
+
 def _problem(
-    name: str, alone: Written, bounds: dict[str, Bounds], options: Options
+    name: str, alone: Written, bounds: dict[str, Bounds], options: Options, keeps_end: bool
 ) -> tuple[Fitting, Document]:
     """Also returns the model's case, without the keys that it does not use."""
-    for_all_times = dict.fromkeys(("time", "output", "measured.score_from", "optimise"))
+    for_all_times = dict.fromkeys(("output", "measured.score_from", "optimise"))
+    for_all_times |= {} if keeps_end else {"time": None}
     training = alone._replace(document=document.changed(alone.document, for_all_times))
     first, case = _valid_start(name, training, bounds)
     idle = dict.fromkeys(key for key in unused.unused_keys(case) if key != "model.kind")
-    training = training._replace(document=document.changed(training.document, idle))
+    # What is read off the fitted times is written out, so that it holds on any other day.
+    fixed = read_off(case) | idle
+    training = training._replace(document=document.changed(training.document, fixed))
     unknowns = Unknowns.of({k: pair for k, pair in bounds.items() if k not in idle}, case, "fit")
     problem = Fitting(name, unknowns, unknowns.point(first), options, training)
-    return problem, document.changed(alone.document, idle)
+    return problem, document.changed(alone.document, fixed)
 
 
 def _valid_start(name: str, given: Written, bounds: dict[str, Bounds]) -> tuple[Values, Case]:

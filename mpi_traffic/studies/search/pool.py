@@ -5,7 +5,6 @@ their order, so no cost depends on the number of ranks, and nor does the search.
 """
 
 import contextlib
-import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar, cast
@@ -23,8 +22,7 @@ from mpi_traffic.studies.search.unknowns import Point
 
 Outcome = TypeVar("Outcome")
 Task = tuple[Point, int]  # a candidate, and one of its runs
-# In one round of slopes. More would even out the ranks' work, and hold more errors in memory.
-TASKS_PER_RANK = 8
+MOST_ERRORS = 10**7  # in memory at once, while slopes are taken
 
 
 class Request(NamedTuple):
@@ -98,10 +96,10 @@ class Pool:
     ) -> Reals:
         """Of the residuals (row 0) and their slopes towards each point beside, with each other."""
         total = np.zeros((len(beside) + 1, len(beside) + 1))
-        at_once = math.ceil(TASKS_PER_RANK * self._team.size / len(total))
+        at_once = max(1, MOST_ERRORS // (len(total) * problem.errors_per_run))
         for first in range(0, problem.runs, at_once):
             runs = range(problem.runs)[first : first + at_once]
-            done, stop = self._ask(problem, [(p, r) for r in runs for p in (point, *beside)], True)
+            done, stop = self._ask(problem, [(p, r) for p in (point, *beside) for r in runs], True)
             if stop:
                 raise stop
             for run in runs:
@@ -123,8 +121,10 @@ class Pool:
 
     def _work(self, request: Request) -> tuple[dict[Task, Attempt], StoppedEarly | None]:
         team, done, stop = self._team, {}, None
+        # Neighbouring tasks share a candidate, whose case is then loaded once.
+        first, last = (len(request.tasks) * k // team.size for k in (team.rank, team.rank + 1))
         try:
-            for task in request.tasks[team.rank :: team.size]:
+            for task in request.tasks[first:last]:
                 found = attempt(self._problems[request.problem], *task, self.look)
                 done[task] = found if request.with_errors else found._replace(errors=None)
         except StoppedEarly as error:

@@ -41,6 +41,11 @@ class Problem(ABC):
         return 1
 
     @property
+    def errors_per_run(self) -> int:
+        """Roughly, where they are many."""
+        return 1
+
+    @property
     def pull(self) -> Reals:
         """For each value, the part by which the cost grows with its squared way from the start."""
         return np.zeros(len(self.start))

@@ -29,6 +29,10 @@ def as_point(places: Iterable[float]) -> Point:
     return tuple(min(max(round(float(place), 12), 0.0), 1.0) + 0.0 for place in places)
 
 
+def population_of(problem: Problem, given: int | None) -> int:
+    return given or max(LEAST_POPULATION, POPULATION_PER_KEY * len(problem.unknowns.keys))
+
+
 class _Enough(Exception):
     """Ends `least_squares` before it asks for slopes that would not pay."""
 
@@ -92,7 +96,7 @@ class Search:
         That crosses the plains on which no single value has an effect.
         """
         unknowns, start = self.problem.unknowns, np.array(self.problem.start)
-        size = population or max(LEAST_POPULATION, POPULATION_PER_KEY * len(unknowns.keys))
+        size = population_of(self.problem, population)
         levels = np.array([start[unknown.indices].mean() for unknown in unknowns.keys])
         owners, generator = unknowns.owners, np.random.default_rng(SEED)
         strata = generator.permuted(np.tile(np.arange(size), (len(levels), 1)), axis=1).T
