@@ -12,6 +12,7 @@ from mpi_traffic.problem.road import Road
 # Notes are made at every time that steps land on, and this often while the top speed takes for
 # the road.
 TICKS_PER_CROSSING = 32
+SLACK = 1e-6  # of a tick, so that rounding decides nothing
 NUMBERS_HELD = 2**14
 MARK = np.dtype([("count", np.int64), ("due", np.float64), ("tick", np.float64)])
 
@@ -44,7 +45,7 @@ class Pages(NamedTuple):
 
 
 def next_tick(time: float, tick: float) -> float:
-    return (np.floor(time / tick + 1e-9) + 1.0) * tick
+    return (np.floor(time / tick + 2 * SLACK) + 1.0) * tick
 
 
 _next_tick = inline(next_tick)
@@ -60,7 +61,7 @@ def record_if_due(
     pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals
 ) -> None:
     mark = pages.mark[0]
-    if mark.tick and (has_landed or time >= mark.due):
+    if mark.tick and (has_landed or time >= mark.due - SLACK * mark.tick):
         passed_then, stayed_then = pages.log.passed[mark.count], pages.log.stayed[mark.count]
         for i in range(len(passed)):
             passed_then[i] = passed[i]
@@ -82,7 +83,7 @@ def step_with_log(solver: Any, road: Road, until: float, most: int) -> tuple[int
     if hasattr(solver, "log"):
         return solver.step(until, most), solver.log()
     stop, due = road.next_stop(solver.time, until), next_tick(solver.time, tick)
-    stop = due if due < stop - 1e-9 * tick else stop
+    stop = due if due < stop - SLACK * tick else stop
     taken = solver.step(stop, most)
     return taken, present(solver) if solver.time >= stop else None
 

@@ -13,7 +13,7 @@ PARTICLES = {
     "model.a": 1,
     "model.epsilon": 0.2,
     "kernel.eta": 100,
-    "particles": {"count": 3000, "dx": 25, "empty_cells": "free"},
+    "particles": {"count": 40_000, "dx": 25, "empty_cells": "free"},
 }
 
 

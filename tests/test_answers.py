@@ -48,9 +48,10 @@ def test_a_queue_at_the_entrance():
 
 @pytest.mark.parametrize(("red", "demand"), [(30, 1500), (20, 2500)])
 def test_a_light(red, demand):
-    light = f"{TRIANGLE}*(1 - (1000 < x < 1005)*(t % 60 < {red}))"
-    settings = {"model.speed": light, "upstream.flow": demand, "macro.dx": 2.5, "output.every": 60}
-    found = arrays(motorway(settings))
+    """The formula is for a point. A light that is 5 m long also holds those in it, for 1% more."""
+    light = f"{TRIANGLE}*(1 - (200 < x < 201)*(t % 60 < {red}))"
+    settings = {"model.speed": light, "upstream.flow": demand, "macro.dx": 1, "output.every": 60}
+    found = arrays(motorway(settings | {"road.end": 300, "time.end": 180}))
     each = np.diff(found["delay"])[-1] / (demand / 60)
     assert each == pytest.approx(red**2 / (2 * 60 * (1 - demand / 5000)), rel=0.01)
 
