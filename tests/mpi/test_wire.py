@@ -1,6 +1,8 @@
 """Messages from compiled code."""
 
+import os
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -49,16 +51,20 @@ def test_an_error_of_the_library_is_raised(world):
 
 def test_a_signal_ends_a_wait(world):
     def interrupt(*_):
-        raise InterruptedError
+        if lasting.line["posted"]:
+            signal.signal(signal.SIGWINCH, signal.SIG_DFL)  # which ignores it
+            raise InterruptedError
 
     lasting = world.wire()  # MPI still writes to it when the other rank does come.
-    largest(lasting, 0.0, 1)
     if world.leads:
-        previous = signal.signal(signal.SIGPROF, interrupt)
-        signal.setitimer(signal.ITIMER_PROF, 0.002)
-        with pytest.raises(InterruptedError):
-            largest(lasting, 0.0, 2)
-        signal.signal(signal.SIGPROF, previous)
+        signal.signal(signal.SIGWINCH, interrupt)
+        nagging = f"while sleep 0.1; do kill -WINCH {os.getpid()} || exit; done"
+        with subprocess.Popen(["sh", "-c", nagging]) as signaller:
+            try:
+                with pytest.raises(InterruptedError):
+                    largest(lasting, 0.0, 2)
+            finally:
+                signaller.kill()
     world.barrier()
     if world.rank == 1:
         largest(lasting, 0.0, 2)
