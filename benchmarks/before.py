@@ -25,8 +25,11 @@ for line in sys.stdin:
         case, solver = wanted, common.particles(common.paper_case(*wanted))
     solver.step(math.inf)
     start = time.process_time()
-    for _ in range(steps):
-        solver.step(math.inf)
+    if hasattr(common, "take_steps"):
+        common.take_steps(solver, steps)
+    else:
+        for _ in range(steps):
+            solver.step(math.inf)
     print((time.process_time() - start) / steps, solver.fleet.count, flush=True)
 """
 

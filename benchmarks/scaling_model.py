@@ -1,108 +1,166 @@
-"""Balance and messages measured on 16 ranks, and a MODEL of 64 to 1024 ranks built from them.
+"""A MODEL of a step on 64 to 1024 ranks, built from costs measured at the grain of 64.
 
-    ./run -n 16 python benchmarks/scaling_model.py
+    ./run -n 2 python benchmarks/scaling_model.py
+    tests/hosts/network 2 ./run -n 2 python benchmarks/scaling_model.py    # messages by TCP
 
-The ranks may share cores: they only count, and the two times are taken while one rank works.
+    step = the most, over the ranks, of: fixed + per vehicle × vehicles + Σ message(bytes)
+           + log₂(ranks) × message(8), if the fullest cell bounds the step
+           + (look + 2 log₂(ranks) × message(8 × cells) + hand-over) / steps between looks
 
-    step = fixed + per vehicle × busiest rank + messages × latency + bytes / bandwidth
-           + collectives × 2 log₂(ranks) × latency
+The costs of the vehicles are measured on ranks that send nothing, and those of the messages
+without vehicles. The model is first set beside the two ranks of grain.py, whose steps it has not
+seen. The paper's case then gives it the counts of its cells at t = 0.5.
 """
 
 import math
-from dataclasses import astuple
 from typing import NamedTuple
 
 import common
+import grain
 import numpy as np
 
-from mpi_traffic import Case, load_case
+from mpi_traffic.compiled.binding import Compiled
 from mpi_traffic.parallel import balance, launch
+from mpi_traffic.parallel.halo import Halo, Messages, fetch
+from mpi_traffic.parallel.ring import Ring
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.particles.halo import MOST_IN_A_PARCEL
+from mpi_traffic.particles.solver import ParticleSolver, steps_between_balances
 
-# Assumed, not measured: a fast cluster network, with the cost of a call through mpi4py.
-LATENCY_SECONDS, BYTES_PER_SECOND = 5e-6, 5e9
-MEASURED_VEHICLES, RANKS = 10**6, (64, 256, 1024)
-CASES = {
-    "follow-the-leader, cell, Δx = 0.01": ("follow-the-leader", "cell", {}),
-    "optimal-speed, cell, Δx = 0.001": ("optimal-speed", "cell", {"particles.dx": 0.001}),
-    "follow-the-leader, kinetic, Δx = 0.001": (
-        "follow-the-leader",
-        "kinetic",
-        {"particles.dx": 0.001, "model.epsilon": 1e-5},
-    ),
-}
+RANKS, VEHICLES, ROUNDS = (64, 256, 1024), (10**6, 10**8), 9
+MESSAGE_BYTES = 8 * 2 ** np.arange(0, 18)
+FEW = 30  # vehicles, to find the fixed cost
+FLOATS_IN_A_CACHE_LINE, OFFSET_BYTES, VEHICLE_BYTES = 8, 4, 12
 
 
-class Counted(NamedTuple):
-    """Per step, on the rank that has most."""
+class Costs(NamedTuple):
+    """In seconds."""
 
-    messages: float
-    bytes: float
-    collectives: float
-    worst_imbalance: float
-    drift: float  # the mean imbalance over the best that whole cells allow
-    cells: np.ndarray  # the vehicles in each at the end
+    fixed: float
+    vehicle: float
+    balance: float  # a look and a hand-over
+    messages: np.ndarray  # to send one and receive one, of each of MESSAGE_BYTES
+
+    def message(self, size: float) -> float:
+        beyond = max(size / MESSAGE_BYTES[-1], 1)
+        return float(np.interp(size, MESSAGE_BYTES, self.messages)) * beyond
+
+
+class Traffic(NamedTuple):
+    counts: np.ndarray  # of each cell
+    leaving: float  # the share of a cell's vehicles that leave it in a step
     halo_cells: int
+    with_states: bool
+    is_bounded: bool  # does the fullest cell shorten the step?
+    steps_per_cell: float  # at the top speed
+
+    @classmethod
+    def of(cls, solver: ParticleSolver) -> "Traffic":
+        counts, sampling = solver.transfer.ring.whole(solver.fleet.counts), solver.sampling
+        fields, dt = solver.profiles(), sampling.time_step(counts.max())
+        speed = np.nansum(fields["density"] * fields["speed"]) / fields["density"].sum()
+        steps = solver.problem.grid.dx / dt
+        with_states = not solver.problem.meetings.rule.meets_density
+        is_bounded = dt < sampling.longest_step
+        return cls(counts, speed / steps, sampling.window - 1, with_states, is_bounded, steps)
 
 
-def count(case: Case, team: Team) -> Counted:
-    solver, onlooker = common.particles(case, team), Team(team.comm)
-    before, busiest, best = np.array(astuple(team.sent)), [], []
-    while solver.time < case.time.end:
-        solver.step(case.time.end)
-        cells, ring = np.zeros(case.particle_grid.cells, np.int64), solver.transfer.ring
-        cells[ring.first : ring.stop] = solver.fleet.counts
-        busiest.append(balance.busiest(onlooker.sum(cells), ring.bounds))
-        best.append(balance.busiest(cells, balance.best_bounds(cells, team.size)))
-    sent = onlooker.max(np.array(astuple(team.sent)) - before) / solver.steps
-    worst, drift = max(busiest) * team.size / cells.sum(), sum(busiest) / sum(best)
-    return Counted(*sent, worst, drift, cells, solver.fleet.halo_cells)
+def modelled_step(costs: Costs, traffic: Traffic, ranks: int, bounds_move: bool) -> float:
+    counts, rounds = traffic.counts, math.ceil(math.log2(ranks))
+    bounds = balance.best_bounds(counts + 1, ranks)
+    owners = np.repeat(np.arange(ranks), np.diff(bounds))
+    each = VEHICLE_BYTES if traffic.with_states else OFFSET_BYTES
+    slowest = 0.0
+    for rank in np.unique(owners):
+        own = counts[bounds[rank] : bounds[rank + 1]]
+        seconds = costs.fixed + costs.vehicle * own.sum()
+        seconds += costs.message(own[-1] * traffic.leaving * VEHICLE_BYTES)
+        halo = (bounds[rank + 1] + np.arange(traffic.halo_cells)) % len(counts)
+        for owner in np.unique(owners[halo]):
+            piece = counts[halo][owners[halo] == owner].sum()
+            further = 0 if piece <= MOST_IN_A_PARCEL else 1 + traffic.with_states
+            seconds += costs.message(piece * each) + further * costs.message(0)
+        slowest = max(slowest, seconds)
+    slowest += traffic.is_bounded * rounds * costs.message(8)
+    if bounds_move:
+        look = costs.balance + 2 * rounds * costs.message(8 * len(counts))
+        slowest += look / steps_between_balances(traffic.steps_per_cell, counts.sum() / ranks)
+    return slowest
 
 
-def seconds_per_step(case: Case) -> float:
-    solver = common.particles(case, until=1e-2)
-    return min(common.seconds_per_call(lambda: solver.step(math.inf), 20) for _ in range(9))
+def _fetch_often(messages: Messages, times: int) -> None:
+    for time in range(times):
+        for k in range(0, len(messages.numbers) // 2, FLOATS_IN_A_CACHE_LINE):
+            messages.numbers[k] = time  # What is sent has just been written.
+        fetch(messages)
 
 
-def step_costs(case: Case) -> tuple[float, float]:
-    """Seconds for a step with no work, and for each vehicle."""
-    window = {"road.start": -0.01, "road.end": 0.01, "particles.count": 20}
-    fixed = seconds_per_step(load_case(case, window))
-    return fixed, (seconds_per_step(case) - fixed) / MEASURED_VEHICLES
+def seconds_per_message(team: Team) -> np.ndarray:
+    fetch_often, seconds = Compiled(_fetch_often), []
+    for floats in MESSAGE_BYTES // 8:
+        halo = Halo(Ring(team, np.arange(team.size + 1) * floats), np.ones(floats), 0, floats)
+        fetch_often(halo.messages, 2)
+        seconds.append(common.seconds_per_call(lambda h=halo: fetch_often(h.messages, 30)) / 30)
+    return np.array(seconds)
 
 
-def speed_up(counted: Counted, costs: tuple[float, float], vehicles: float, ranks: int) -> float:
-    (fixed, per_vehicle), scale = costs, vehicles / MEASURED_VEHICLES
-    most = balance.busiest(counted.cells, balance.best_bounds(counted.cells, ranks))
-    narrowest = max(1, most // counted.cells.max())
-    neighbours = max(1, math.ceil(counted.halo_cells / narrowest))
-    messages = 1 + (counted.messages - 1) * neighbours  # One carries the leavers.
-    waits = messages + counted.collectives * 2 * math.log2(ranks)
-    step = fixed + per_vehicle * most * counted.drift * scale
-    step += waits * LATENCY_SECONDS + counted.bytes * scale / BYTES_PER_SECOND
-    return (fixed + per_vehicle * vehicles) / step
+def seconds_per_balance(solver: ParticleSolver) -> float:
+    """The bounds are moved by a cell, and the look moves them back."""
+    transfer = solver.transfer
+    bounds = transfer.ring.bounds.copy()
+    bounds[1:-1] -= 1
+    transfer.hand_over(transfer.ring.whole(solver.fleet.counts), bounds)
+    return common.seconds_per_call(solver.rebalance)
+
+
+def measure(kind: str, sampling: str, team: Team) -> tuple[Costs, float, float]:
+    """The costs, then the step of grain.py as they predict it and as it is measured."""
+    shared = common.particles(grain.uniform_ring(kind, sampling, team.size), team)
+    sizes = (FEW, grain.VEHICLES)
+    lone = [common.particles(grain.uniform_ring(kind, sampling, 1, size)) for size in sizes]
+    rounds = []
+    for _ in range(ROUNDS + 1):
+        # The ranks work side by side, and the slower sets the pace.
+        few, many = (max(team.collect(common.seconds_per_step(one, 500))) for one in lone)
+        vehicle = (many - few) / (grain.VEHICLES - FEW)
+        others = (seconds_per_balance(shared), seconds_per_message(team))
+        step = common.seconds_per_step(shared, 500)
+        rounds.append((step, many - vehicle * grain.VEHICLES, vehicle, *others))
+    step, *medians = (np.median(values[1:], axis=0) for values in zip(*rounds, strict=True))
+    costs = Costs(*medians)
+    return costs, modelled_step(costs, Traffic.of(shared), team.size, bounds_move=False), step
+
+
+def speed_ups(kind: str, sampling: str, costs: Costs) -> dict[int, list[float]]:
+    traffic = Traffic.of(common.particles(common.paper_case(kind, sampling, 10**5), until=0.5))
+    found = {}
+    for vehicles in VEHICLES:
+        scaled = traffic._replace(counts=traffic.counts * (vehicles // 10**5))
+        steps = (modelled_step(costs, scaled, ranks, bounds_move=True) for ranks in RANKS)
+        found[vehicles] = [costs.vehicle * vehicles / step for step in steps]
+    return found
 
 
 def main() -> None:
-    team, found = launch.join(), {}
-    for name, (kind, sampling, settings) in CASES.items():
-        case = common.paper_case(kind, sampling, MEASURED_VEHICLES, settings)
-        found[name] = (count(case, team), team.from_leader(lambda case=case: step_costs(case)))
+    team = launch.join()
+    if team.size < 2:
+        raise SystemExit("this needs two ranks, each with a core of its own")
+    found = {row: measure(*row, team) for row in grain.ROWS}
     if not team.leads:
         return
-    columns = ["messages", "kB", "collectives", "worst imbalance", "fixed µs", "ns per vehicle"]
-    common.print_header([f"measured on {team.size} ranks, per step", *columns])
-    for name, (c, (fixed, each)) in found.items():
-        numbers = (c.messages, c.bytes / 1e3, c.collectives, c.worst_imbalance)
-        common.print_row([name, *(f"{n:.3g}" for n in (*numbers, fixed * 1e6, each * 1e9))])
+    sizes = (8, 2**12, 2**16)
+    columns = ["fixed µs", "ns per vehicle", "balance µs", *(f"µs for {n} bytes" for n in sizes)]
+    common.print_header(["measured", *columns, "modelled step µs", "measured step µs"])
+    for row, (costs, *steps) in found.items():
+        seconds = (costs.fixed, 1e3 * costs.vehicle, costs.balance, *map(costs.message, sizes))
+        common.print_row([", ".join(row), *(f"{1e6 * s:.3g}" for s in (*seconds, *steps))])
     common.print_header(["modelled speed-up", "N", *(f"{ranks} ranks" for ranks in RANKS)])
-    for name, (counted, costs) in found.items():
-        for vehicles in (1e6, 1e8):
-            gains = (f"{speed_up(counted, costs, vehicles, ranks):.0f}" for ranks in RANKS)
-            common.print_row([name, f"{vehicles:.0e}", *gains])
+    for row, (costs, *_) in found.items():
+        for vehicles, gains in speed_ups(*row, costs).items():
+            common.print_row([", ".join(row), f"{vehicles:.0e}", *(f"{g:.0f}" for g in gains)])
     print()
-    for name in filter(lambda name: name.endswith("0.001"), found):
-        common.target(f"{name}, busiest over mean", found[name][0].worst_imbalance, most=1.15)
+    for row, (_, modelled, measured) in found.items():
+        common.target(f"{', '.join(row)}, model's error", abs(modelled / measured - 1), most=0.2)
 
 
 if __name__ == "__main__":

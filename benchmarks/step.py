@@ -11,6 +11,7 @@ import argparse
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import common
@@ -23,6 +24,7 @@ from mpi_traffic.parallel.team import Team
 VEHICLE_STEPS_PER_TURN = 5 * 10**7
 NUMPY_VEHICLE_STEPS_PER_TURN = 2 * 10**6
 HEADLINE = "follow-the-leader, cell"
+Timer = Callable[[int], float]  # takes so many steps, and gives the seconds of one
 Times = dict[tuple[str, int], np.ndarray]
 
 
@@ -64,18 +66,22 @@ def drift(x: np.ndarray, v: np.ndarray, dt: float) -> None:
         x[i] += v[i] * dt
 
 
-def contestants(contest: Contest, count: int, team: Team) -> dict[str, Callable[[], object]]:
+def repeated(step: Callable[[], object]) -> Timer:
+    return lambda steps: common.seconds_per_call(step, steps)
+
+
+def contestants(contest: Contest, count: int, team: Team) -> dict[str, Timer]:
     case = common.paper_case(contest.kind, contest.sampling, count, contest.settings)
     shared, alone = common.particles(case, team), common.particles(case)
-    steps: dict[str, Callable[[], object]] = {
-        "all ranks": lambda: shared.step(math.inf),
-        "side by side": lambda: alone.step(math.inf),
+    steps: dict[str, Timer] = {
+        "all ranks": partial(common.seconds_per_step, shared),
+        "side by side": partial(common.seconds_per_step, alone),
     }
     if team.leads:
         reference = common.reference_for(case, **contest.formulas)
         x, v = reference.x.copy(), reference.state.copy()
-        steps["one rank"] = lambda: alone.step(math.inf)
-        steps |= {"numpy": reference.step, "floor": lambda: drift(x, v, 1e-3)}
+        steps["one rank"] = steps["side by side"]
+        steps |= {"numpy": repeated(reference.step), "floor": repeated(lambda: drift(x, v, 1e-3))}
     return steps
 
 
@@ -88,7 +94,7 @@ def measure(contest: Contest, sizes: list[int], rounds: int, team: Team) -> Time
             team.barrier()
             for name, step in steps.items():
                 work = NUMPY_VEHICLE_STEPS_PER_TURN if name == "numpy" else VEHICLE_STEPS_PER_TURN
-                seconds = common.seconds_per_call(step, math.ceil(work / count))
+                seconds = step(math.ceil(work / count))
                 if name == "side by side":
                     seconds = max(team.collect(seconds)) / team.size
                 times[name, count].append(1e9 * seconds / count)

@@ -6,6 +6,7 @@ runs without any MPI library.
 """
 
 import ctypes
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,16 +50,23 @@ class Wire(NamedTuple):
 
 def connect(comm: Any, sharers: float, most_messages: int, sent: Integers) -> Wire:
     """`comm` is None for a rank that is alone."""
-    line = np.zeros(1, LINE)
+    line = np.zeros(1, LINE) if comm is None else _library().copy()
     line["sharers"] = sharers
     if comm is not None:
-        from mpi4py import MPI
-
-        library = ctypes.CDLL(MPI.__file__)  # Leads to the very library that mpi4py has loaded.
-        for name in FUNCTIONS:
-            line[name] = ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value
-        line["comm"], line["word"], line["rank"] = _handle(comm), _handle(MPI.INT32_T), comm.rank
+        line["comm"], line["rank"] = _handle(comm), comm.rank
     return Wire(line, np.zeros(most_messages, POSTED), sent)
+
+
+@functools.cache
+def _library() -> NDArray:
+    from mpi4py import MPI
+
+    line = np.zeros(1, LINE)
+    library = ctypes.CDLL(MPI.__file__)  # Leads to the very library that mpi4py has loaded.
+    for name in FUNCTIONS:
+        line[name] = ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value
+    line["word"] = _handle(MPI.INT32_T)
+    return line
 
 
 def _handle(thing: Any) -> int:

@@ -79,8 +79,9 @@ class Fleet:
 
     def _index(self, first_cell: int, counts: Integers, start: int) -> None:
         self.first_cell = first_cell
-        self.cells, self.all_counts = len(counts), np.pad(counts, (0, self.halo_cells))
+        self.cells, self.all_counts = len(counts), np.zeros(len(counts) + self.halo_cells, np.int64)
         self.counts = self.all_counts[: self.cells]
+        self.counts[:] = counts
         self.edges = np.full(self.cells + self.halo_cells + 1, start + counts.sum())
         self.edges[: self.cells] = start + np.cumsum(counts) - counts
 

@@ -16,8 +16,14 @@ from mpi_traffic.particles.transfer import Transfer
 from mpi_traffic.problem.particles import ParticleProblem
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Stopwatch, Tally
 
-# Looking at the balance is a global collective, so it never happens at every step.
-FEWEST_STEPS_BETWEEN_BALANCES = 2
+# A look at the balance is a collective, and with a hand-over it costs as much as 10⁵ vehicle-steps
+# or more. So a rank does this many between two looks, as long as that takes from 2 to 20 steps.
+WORK_BETWEEN_BALANCES, FEWEST_STEPS, MOST_STEPS = 400_000, 2, 20
+
+
+def steps_between_balances(traffic_allows: float, vehicles_per_rank: float) -> int:
+    affordable = min(WORK_BETWEEN_BALANCES / max(vehicles_per_rank, 1), MOST_STEPS)
+    return int(max(traffic_allows, affordable, FEWEST_STEPS))
 
 
 class ParticleSolver:
@@ -54,7 +60,7 @@ class ParticleSolver:
 
     def step(self, until: float, most: int = 1) -> int:
         if self.steps >= self._next_balance:
-            self._rebalance()
+            self.rebalance()
         stop = self.problem.road.next_stop(self.time, until)
         most = min(most, self._next_balance - self.steps)
         self.time, self._sweeps, taken = self.sweeper.take_steps(
@@ -63,15 +69,16 @@ class ParticleSolver:
         self.steps += taken
         return taken
 
-    def _rebalance(self) -> None:
+    def rebalance(self) -> None:
         ring = self.transfer.ring
         counts = ring.whole(self.fleet.counts)
         dt = self.sampling.time_step(counts.max() or 1)
-        steps = int(self.transfer.rebalance(counts) * self._dx / dt)
+        steps = self.transfer.rebalance(counts) * self._dx / dt
         if self.transfer.ring is not ring:
             self._inlets.share(ring)
             self.sweeper.follow_bounds()
-        self._next_balance = self.steps + max(steps, FEWEST_STEPS_BETWEEN_BALANCES)
+        mean = counts.sum() / self._team.size
+        self._next_balance = self.steps + steps_between_balances(steps, mean)
         self._stopwatch.lap("balance")
 
     def tally(self) -> Tally:

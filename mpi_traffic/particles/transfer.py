@@ -37,31 +37,31 @@ class Transfer:
         self.worst_imbalance = max(self.worst_imbalance, imbalance)
         bounds = balance.better_bounds(_loads(counts), self.ring.bounds)
         if bounds is not None:
-            self._hand_over(counts, bounds)
+            self.hand_over(counts, bounds)
         self._patience = 1 if bounds is not None else min(2 * self._patience, MOST_PATIENCE)
         fullest_at_a_bound = counts[self.ring.bounds - 1].max()
         cells = HEADROOM * mean / max(fullest_at_a_bound, counts.mean(), 1)
         return self._patience * max(1.0, cells)
 
-    def _hand_over(self, counts: Integers, bounds: Integers) -> None:
-        fleet, me = self.fleet, self._team.rank
-        sends, receives = (
-            [piece for piece in pieces if piece.rank != me]
-            for pieces in self.ring.route(bounds[:-1], bounds[1:])
-        )
+    def hand_over(self, counts: Integers, bounds: Integers) -> None:
+        sends, receives = self.ring.route(bounds[:-1], bounds[1:])
         outgoing = [(to, stretch.copy()) for to, stretch in self._stretches(sends)]
-        ledger = self.ring.whole(self.ledger)
-        self.ring = Ring(self._team, bounds, self.ring.cut_open)
-        self.ledger = ledger[self.ring.first : self.ring.stop].copy()
-        fleet.change_cells(self.ring.first, counts[self.ring.first : self.ring.stop])
-        self._team.exchange(outgoing, self._stretches(receives))
+        self.ring = ring = Ring(self._team, bounds, self.ring.cut_open)
+        old, self.ledger = self.ledger, np.empty((ring.stop - ring.first, len(Tally._fields)))
+        self.fleet.change_cells(ring.first, counts[ring.first : ring.stop])
+        self._team.exchange(
+            outgoing + [(to, old[first:stop]) for to, first, stop in sends],
+            self._stretches(receives) + [(r, self.ledger[a:b]) for r, a, b in receives],
+        )
         self.rebalances += 1
 
     def _stretches(self, pieces: list[Piece]) -> list[tuple[int, NDArray]]:
+        """The vehicles of those that change owner."""
         fleet = self.fleet
         return [
             (rank, column[fleet.span(first, stop)])
             for rank, first, stop in pieces
+            if rank != self._team.rank
             for column in (fleet.offset, fleet.state)
         ]
 
