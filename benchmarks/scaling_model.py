@@ -13,6 +13,7 @@ seen. The paper's case then gives it the counts of its cells at t = 0.5.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import common
@@ -27,8 +28,9 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.halo import MOST_IN_A_PARCEL
 from mpi_traffic.particles.solver import ParticleSolver, steps_between_balances
 
-RANKS, VEHICLES, ROUNDS = (64, 256, 1024), (10**6, 10**8), 9
-MESSAGE_BYTES = 8 * 2 ** np.arange(0, 18)
+RANKS, VEHICLES = (64, 256, 1024), (10**6, 10**8)
+ROUNDS, TIMES = 11, 40
+MESSAGE_BYTES = 2 ** np.array([3, *range(10, 19)])
 FEW = 30  # vehicles, to find the fixed cost
 FLOATS_IN_A_CACHE_LINE, OFFSET_BYTES, VEHICLE_BYTES = 8, 4, 12
 
@@ -88,20 +90,30 @@ def modelled_step(costs: Costs, traffic: Traffic, ranks: int, bounds_move: bool)
     return slowest
 
 
-def _fetch_often(messages: Messages, times: int) -> None:
+def _fetch_often(messages: Messages, other: np.ndarray, times: int) -> None:
+    """As in a step, what is sent has just been written, and other memory has filled the cache."""
     for time in range(times):
+        for k in range(0, len(other), FLOATS_IN_A_CACHE_LINE):
+            other[k] += 1.0
         for k in range(0, len(messages.numbers) // 2, FLOATS_IN_A_CACHE_LINE):
-            messages.numbers[k] = time  # What is sent has just been written.
+            messages.numbers[k] = time
         fetch(messages)
 
 
-def seconds_per_message(team: Team) -> np.ndarray:
-    fetch_often, seconds = Compiled(_fetch_often), []
-    for floats in MESSAGE_BYTES // 8:
+def seconds_per_message(team: Team, other_bytes: int) -> np.ndarray:
+    fetch_often, other = Compiled(_fetch_often), np.ones(other_bytes // 8)
+
+    def seconds(floats: int) -> float:
         halo = Halo(Ring(team, np.arange(team.size + 1) * floats), np.ones(floats), 0, floats)
-        fetch_often(halo.messages, 2)
-        seconds.append(common.seconds_per_call(lambda h=halo: fetch_often(h.messages, 30)) / 30)
-    return np.array(seconds)
+        silent = halo.messages._replace(pieces=halo.messages.pieces[:0])
+        fetch_often(halo.messages, other, 2)
+        whole, rest = (
+            common.seconds_per_call(partial(fetch_often, messages, other, TIMES)) / TIMES
+            for messages in (halo.messages, silent)
+        )
+        return whole - rest
+
+    return np.array([seconds(size // 8) for size in MESSAGE_BYTES])
 
 
 def seconds_per_balance(solver: ParticleSolver) -> float:
@@ -114,21 +126,24 @@ def seconds_per_balance(solver: ParticleSolver) -> float:
 
 
 def measure(kind: str, sampling: str, team: Team) -> tuple[Costs, float, float]:
-    """The costs, then the step of grain.py as they predict it and as it is measured."""
+    """Medians of the costs, of the step of grain.py, and of the modelled step over that."""
     shared = common.particles(grain.uniform_ring(kind, sampling, team.size), team)
-    sizes = (FEW, grain.VEHICLES)
-    lone = [common.particles(grain.uniform_ring(kind, sampling, 1, size)) for size in sizes]
+    lone = [
+        common.particles(grain.uniform_ring(kind, sampling, 1, n)) for n in (FEW, grain.VEHICLES)
+    ]
     rounds = []
     for _ in range(ROUNDS + 1):
+        messages = seconds_per_message(team, len(shared.fleet.state) * VEHICLE_BYTES)
         # The ranks work side by side, and the slower sets the pace.
-        few, many = (max(team.collect(common.seconds_per_step(one, 500))) for one in lone)
-        vehicle = (many - few) / (grain.VEHICLES - FEW)
-        others = (seconds_per_balance(shared), seconds_per_message(team))
+        fixed, whole = (max(team.collect(common.seconds_per_step(one, 500))) for one in lone)
         step = common.seconds_per_step(shared, 500)
-        rounds.append((step, many - vehicle * grain.VEHICLES, vehicle, *others))
-    step, *medians = (np.median(values[1:], axis=0) for values in zip(*rounds, strict=True))
-    costs = Costs(*medians)
-    return costs, modelled_step(costs, Traffic.of(shared), team.size, bounds_move=False), step
+        costs = Costs(
+            fixed, (whole - fixed) / grain.VEHICLES, seconds_per_balance(shared), messages
+        )
+        modelled = modelled_step(costs, Traffic.of(shared), team.size, bounds_move=False)
+        rounds.append((step, modelled / step, *costs))
+    step, ratio, *medians = (np.median(values[1:], axis=0) for values in zip(*rounds, strict=True))
+    return Costs(*medians), step, ratio
 
 
 def speed_ups(kind: str, sampling: str, costs: Costs) -> dict[int, list[float]]:
@@ -150,17 +165,19 @@ def main() -> None:
         return
     sizes = (8, 2**12, 2**16)
     columns = ["fixed µs", "ns per vehicle", "balance µs", *(f"µs for {n} bytes" for n in sizes)]
-    common.print_header(["measured", *columns, "modelled step µs", "measured step µs"])
-    for row, (costs, *steps) in found.items():
+    common.print_header(["measured", *columns, "step µs", "model over step"])
+    for row, (costs, step, ratio) in found.items():
         seconds = (costs.fixed, 1e3 * costs.vehicle, costs.balance, *map(costs.message, sizes))
-        common.print_row([", ".join(row), *(f"{1e6 * s:.3g}" for s in (*seconds, *steps))])
+        common.print_row(
+            [", ".join(row), *(f"{1e6 * s:.3g}" for s in (*seconds, step)), f"{ratio:.2f}"]
+        )
     common.print_header(["modelled speed-up", "N", *(f"{ranks} ranks" for ranks in RANKS)])
     for row, (costs, *_) in found.items():
         for vehicles, gains in speed_ups(*row, costs).items():
             common.print_row([", ".join(row), f"{vehicles:.0e}", *(f"{g:.0f}" for g in gains)])
     print()
-    for row, (_, modelled, measured) in found.items():
-        common.target(f"{', '.join(row)}, model's error", abs(modelled / measured - 1), most=0.2)
+    for row, (_, _, ratio) in found.items():
+        common.target(f"{', '.join(row)}, model's error", abs(ratio - 1), most=0.2)
 
 
 if __name__ == "__main__":

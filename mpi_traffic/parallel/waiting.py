@@ -9,7 +9,9 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-# A core of one's own is slow to wake, so only a long wait sleeps there, and briefly.
+# Most waits on a core of one's own are over before a call to the scheduler would be.
+POLLS_BEFORE_YIELD = 50
+# Such a core is slow to wake, so only a long wait sleeps there, and briefly.
 POLLS_BEFORE_SLEEP, SHORT_NAP = 20_000, 1e-4
 # On a shared core, a nap is long enough for each of the other ranks to take a turn.
 SECONDS_PER_TURN = 3e-5
@@ -54,5 +56,5 @@ def wait_until(sharers: float, done: Callable[..., bool], *arguments: Any) -> No
         if seconds := nap(sharers, polls, slept):
             time.sleep(seconds)
             slept += seconds
-        elif not sharers:
+        elif not sharers and polls > POLLS_BEFORE_YIELD:
             os.sched_yield()

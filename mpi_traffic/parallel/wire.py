@@ -183,6 +183,6 @@ def _pause(sharers: float, polls: int, slept: float) -> float:
     seconds = _nap(sharers, polls, slept)
     if seconds > 0.0:
         sleep(seconds)
-    elif sharers == 0.0:
+    elif sharers == 0.0 and polls > waiting.POLLS_BEFORE_YIELD:
         sched_yield()
     return seconds

@@ -16,8 +16,8 @@ from mpi_traffic.particles.transfer import Transfer
 from mpi_traffic.problem.particles import ParticleProblem
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Stopwatch, Tally
 
-# A look at the balance is a collective, and with a hand-over it costs as much as 10⁵ vehicle-steps
-# or more. So a rank does this many between two looks, as long as that takes from 2 to 20 steps.
+# A look at the balance is a collective, and with a hand-over it costs about 300,000 vehicle-steps.
+# So a rank does more than that between two looks, as long as it takes from 2 to 20 steps.
 WORK_BETWEEN_BALANCES, FEWEST_STEPS, MOST_STEPS = 400_000, 2, 20
 
 
