@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.compiled import random
+from mpi_traffic.compiled.intrinsics import tail
 from mpi_traffic.compiled.jit import jit
 from mpi_traffic.compiled.linking import Link, call_at, enter
 from mpi_traffic.grid import TOLERANCE
@@ -23,8 +24,8 @@ from mpi_traffic.particles.progress import PHASES
 from mpi_traffic.particles.step import Speeds, Sweep, settle_first_cell
 from mpi_traffic.stepping import next_step
 
-# The stages of a step. Those from PREPARE to SETTLE come once for each sweep.
-BEGIN, FILL_HALO, PREPARE, SWEEP, SETTLE, END = range(6)
+# The stages of a step. Those from PLAN to SETTLE come once for each sweep.
+BEGIN, PLAN, SURROUND, SWEEP, SETTLE, END = range(6)
 # Why the loop returns.
 FINISHED, NEEDS_MEMORY, NEEDS_ENDS_AND_RAMPS = range(3)
 TIME_STEP, HALO, MIGRATION = range(len(PHASES))
@@ -74,21 +75,22 @@ def take_steps(
             _choose_step(at, pace, wire, ranks)
             _book(at, TIME_STEP)
             swap_parcels(wire, halo, vehicles, cells)
-            at.stage = FILL_HALO if cells else END
-        if at.stage == FILL_HALO:
-            if not _make_room(at, vehicles, cells, _slide(at, edges), edges[-1] - edges[cells]):
-                return NEEDS_MEMORY
-            fill_halo(wire, halo, vehicles)
-            _book(at, HALO)
-            at.stage = PREPARE
-        if at.stage == PREPARE:
+            at.stage = PLAN if cells else END
+        if at.stage == PLAN:
             _plan_sweep(at, pace)
+            at.slide, at.stage = _slide(at, vehicles), SURROUND
+        if at.stage == SURROUND:
+            if at.swept == 0:
+                if not _make_room(at, vehicles, cells, at.slide, edges[-1] - edges[cells]):
+                    return NEEDS_MEMORY
+                fill_halo(wire, halo, vehicles)
+                _book(at, HALO)
             at.stage = SWEEP
             if has_ends_or_ramps:
                 return NEEDS_ENDS_AND_RAMPS
         if at.stage == SWEEP:
-            at.slide, in_halo = _slide(at, edges), 0 if at.swept else at.after
-            has_room = _make_room(at, vehicles, cells, at.slide, in_halo)
+            in_halo = 0 if at.swept else at.after
+            has_room = _make_room(at, vehicles, cells, at.slide + at.joining, in_halo)
             if not has_room or at.fullest + at.joining > len(leavers):
                 return NEEDS_MEMORY
             if find_speeds.address and at.chance:
@@ -110,7 +112,7 @@ def take_steps(
             settle_first_cell(at, vehicles, stretch, newcomers, holes, inbox, halo.counts)
             _book(at, MIGRATION)
             at.swept += 1
-            at.stage = PREPARE if at.swept < at.sweeps else END
+            at.stage = PLAN if at.swept < at.sweeps else END
         if at.stage == END:
             at.time, at.stage = at.next_time, BEGIN
             at.first_sweep += at.sweeps
@@ -153,11 +155,17 @@ def _plan_sweep(at: Any, pace: Pace) -> None:
 
 
 @jit
-def _slide(at: Any, edges: NDArray) -> int:
-    """A cell must be written clear of its old self, though newcomers and the first cell's open
-    holes push it to the right. The block is for what LLVM must assume is being read.
+def _slide(at: Any, vehicles: Vehicles) -> int:
+    """How much further left a sweep must write, for every cell to be clear of its old self.
+
+    The first cell's open holes push all others to the right: at most one for each vehicle that
+    is within reach of its end. The block is for what LLVM must assume is being read.
     """
-    return at.fullest + at.joining + edges[1] - edges[0] + BLOCK
+    offset, nearest = tail(vehicles.offset, vehicles.edges[0]), CELL - 2 - int(at.stride)
+    slide = at.fullest + BLOCK
+    for slot in range(vehicles.edges[1] - vehicles.edges[0]):
+        slide += np.int32(offset[slot]) >= np.int32(nearest)
+    return slide
 
 
 @jit

@@ -27,7 +27,7 @@ PROGRESS = np.dtype(
         ("chance", np.float64),  # these three as in Terms
         ("stride", np.float64),
         ("dither", np.float64),
-        ("slide", np.int64),  # how many slots further left the cells are written
+        ("slide", np.int64),  # how many slots further left the cells are written, if nobody joins
         ("joining", np.int64),  # from ramps
         ("holes", np.int64),  # left in the first cell
         ("leaving", np.int64),  # the last cell

@@ -83,7 +83,7 @@ def sweep_cells(sweep: Sweep) -> None:
     leavers, arrivals = crossing.last_leavers, crossing.other_leavers
     if stretch.cells % 2 == 0:
         leavers, arrivals = arrivals, leavers
-    to = edges[0] - at.slide
+    to = edges[0] - at.slide - at.joining
     arriving = 0
     for cell in range(stretch.cells):
         count = edges[cell + 1] - edges[cell]
