@@ -156,12 +156,14 @@ class Sweeper:
     def _gather_work(self) -> None:
         """Anew whenever an array has been replaced."""
         problem, sampling, ring = self._problem, self._sampling, self._transfer.ring
-        rates = (sampling.longest_step, sampling.rate, sampling.highest_rate)
+        longest, rate, highest = map(
+            float, (sampling.longest_step, sampling.rate, sampling.highest_rate)
+        )
         is_closed = not (ring.cut_open or problem.road.on_ramps)
         behind = loop.NOBODY if ring.outside_behind(1) else ring.previous
         ahead = loop.NOBODY if ring.outside_ahead(1) else ring.next
         self._work = (
-            loop.Pace(problem.seed, problem.grid.dx, *map(float, rates), is_closed),
+            loop.Pace(problem.seed, problem.grid.dx, longest, rate, highest, is_closed),
             loop.Neighbours(self._wire, ring.team.size, behind, ahead, self._inbox, self._halo),
             bool(self._entrance or self._outside or self._has_ramps),
             self._speeds_link,

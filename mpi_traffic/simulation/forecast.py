@@ -19,8 +19,8 @@ from mpi_traffic.stepping import Solver, Stopwatch
 TRIAL_SECONDS = 1.0  # of processor time, for all solvers together
 MOST_VEHICLES = 10**6
 FEWEST_CELLS = 8
-# What a step spends in Python and on messages, which more ranks do not shorten.
-# benchmarks/scaling_model.py measures it.
+# What more ranks do not shorten of a step on one host: 5 to 25 µs of messages, and 35 µs of
+# moving the bounds. benchmarks/scaling_model.py measures both.
 UNDIVIDED_SECONDS_PER_STEP = 5e-5
 
 
