@@ -21,6 +21,7 @@ from mpi_traffic.case import tables
 from mpi_traffic.cli.arguments import build_parser
 from mpi_traffic.io.checkpoint import Checkpoint
 from mpi_traffic.io.reader import solutions
+from mpi_traffic.loading.earlier_texts import EARLIER, with_earlier_text
 from mpi_traffic.loading.first_defaults import with_first_defaults
 from mpi_traffic.models.laws import LAWS
 from mpi_traffic.models.laws.law import ScalarLaw
@@ -153,8 +154,30 @@ def test_a_bundled_case_keeps_its_identity(name):
 
 
 def test_a_bundled_case_keeps_the_identity_that_it_had_in_version_1_1():
+    """Where its text has changed since, the released one is kept for the runs that it began."""
     pinned = VERSIONS["1.1.0"]["fingerprints"]
-    assert {name: load_case(name).fingerprint for name in pinned} == pinned
+    assert {name: with_earlier_text(load_case(name)).fingerprint for name in pinned} == pinned
+
+
+@pytest.mark.parametrize("name", ["roadworks", "on-ramp", "traffic-light"])
+def test_settings_reach_the_released_text_of_a_case(name):
+    settings = {"upstream.flow": 900, "macro.dx": 25, "particles": None, "output.detectors": None}
+    released = load_case(EARLIER / f"{name}.toml", settings)
+    assert with_earlier_text(load_case(name, settings)).identity == released.identity
+    assert load_case(name, settings).identity != released.identity
+
+
+@pytest.mark.long
+def test_a_run_of_a_bundled_case_goes_on_with_the_text_that_it_began_with(command):
+    coarse = ["--no-plot", "--set=particles.count=500", '--set=macro=[{model = "lwr", dx = 100}]']
+    command("run", EARLIER / "on-ramp.toml", *coarse, "--set=time.end=20")
+    resumed = ["run", "on-ramp", *coarse, "--resume", "--set=time.end=40"]
+    refusal = command(*resumed, "--set=particles.seed=2", status=2)
+    assert "particles.seed = 2 differs" in refusal
+    printed = command(*resumed)
+    assert "resuming from t = 20" in printed and "the on-ramp of version 1.1.0" in printed
+    assert "meter" not in open_result("results/on-ramp.h5").attrs["case"]
+    assert "already finished" in command(*resumed)
 
 
 @each("members")

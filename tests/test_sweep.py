@@ -48,13 +48,15 @@ def test_the_last_part_writes_the_tables(command):
     assert "2 members are left" in command("sweep", *small_words(TWO_BY_TWO), "--part", "1/2")
     assert not (FOLDER / "sweep.csv").exists()
     command("sweep", *small_words(TWO_BY_TWO), "--part", "0/2")
-    assert {"sweep.csv", "profiles.png", "convergence.png"} < {p.name for p in FOLDER.iterdir()}
+    assert {"sweep.csv", "profiles.png"} < {p.name for p in FOLDER.iterdir()}
+    assert not table("orders.csv")  # No error vanishes with a.
 
 
 def test_noise_falls_as_the_root_of_the_count(command):
     settings = {"sweep.particles.count": [2000, 8000, 32000], "sweep.seeds": 6}
     command("sweep", *small_words(settings, "sweep-count"), "--output", "out")
     assert order_of("noise", Path("out")) == pytest.approx(-0.5, abs=0.06)
+    assert Path("out/convergence.png").exists()
 
 
 def test_the_error_falls_with_epsilon_to_the_noise(command):

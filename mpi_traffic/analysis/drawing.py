@@ -29,6 +29,9 @@ LABELS = {
     "distribution": "f(x, v)",
 }
 PANEL_INCHES = (4.4, 3.1)
+# A model never empties a road exactly. Below this part of its highest density, it looks empty.
+EMPTY = 1e-4
+Solutions = list[tuple[str, xr.Dataset]]
 
 
 def panels(rows: int, columns: int, **options: Any) -> tuple[Figure, Any]:
@@ -53,7 +56,7 @@ def plain(text: str) -> str:
 
 def label(variable: xr.DataArray, name: str = "") -> str:
     """For an axis, with the units if it has any."""
-    name = name or LABELS.get(str(variable.name), str(variable.name))
+    name = name or LABELS.get(str(variable.name), str(variable.name).replace("_", " "))
     return f"{name} ({plain(variable.attrs['units'])})" if "units" in variable.attrs else name
 
 
@@ -119,6 +122,25 @@ def ceiling(profiles: Sequence[Reals]) -> float:
     highest = max(float(np.nanmax(profile)) for profile in profiles)
     bulk = max(float(np.quantile(profile[profile > 0], 0.95)) for profile in profiles)
     return highest if highest <= 2 * bulk else 1.5 * bulk
+
+
+def top_of(field: str, solutions: Solutions) -> float:
+    """Where traffic comes and goes, a queue that is rare over the whole run is still no spike."""
+    fields = [data[field].values for _, data in solutions]
+    passing = "entered" in solutions[0][1]
+    return ceiling([row for rows in fields for row in rows] if passing else fields)
+
+
+def scale_from_zero(axes: Axes, values: Reals) -> None:
+    """So that a small difference looks small. An empty panel says why it is so."""
+    known = values[np.isfinite(values)]
+    low, high = known.min(initial=0), known.max(initial=0)
+    room = 0.05 * (high - low)
+    axes.set_ylim((low - room, high + room) if room else (-0.05, 1))
+    if not room:
+        note = "none" if known.size else "not known"
+        axes.text(0.5, 0.5, note, transform=axes.transAxes, ha="center", color="0.4")
+        axes.set_yticks([0] if known.size else [])
 
 
 def _keep_spikes_in_check(axes: Axes, profiles: Sequence[tuple[str, Reals]]) -> None:

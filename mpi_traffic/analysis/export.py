@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.io import files, reader
-from mpi_traffic.io.layout import READINGS, Distances
+from mpi_traffic.io.layout import ACCOUNTS, ANSWERS, READINGS, Distances
 
 PROFILE_FIELDS = ("density", "speed", "speed_variance", "headway", "flow")
 FORMULA_STARTS = ("=", "+", "-", "@")
@@ -26,7 +26,8 @@ def export_result(path: Path, output: Path | None = None) -> list[Path]:
     tables = {
         "profiles": ("source", solutions, ("time", "x"), PROFILE_FIELDS),
         "distances": ("model", list(comparisons), ("time",), Distances._fields),
-        "accounts": ("source", solutions, ("time",), ("entered", "left")),
+        "accounts": ("source", solutions, ("time",), ACCOUNTS),
+        "answers": ("source", solutions, ("time",), ANSWERS),
         "detectors": ("source", reader.detectors(tree), ("time", "position"), READINGS),
     }
     written = []

@@ -12,17 +12,15 @@ from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
 from mpi_traffic.analysis.distribution import distribution
-from mpi_traffic.analysis.drawing import label, plain
+from mpi_traffic.analysis.drawing import EMPTY, Solutions, label, plain, top_of
 from mpi_traffic.analysis.measured_plots import measured
+from mpi_traffic.analysis.road_plots import accounts, answers, time_and_distance
 from mpi_traffic.errors import InputError
 from mpi_traffic.io import files, reader
 from mpi_traffic.io.layout import READINGS
 
 MOST_POINTS = 20_000
 MOST_DETECTORS = 4
-# A model never empties a road exactly. Below this part of its highest density, it looks empty.
-EMPTY = 1e-4
-Solutions = list[tuple[str, xr.Dataset]]
 
 
 def profile_fields(tree: xr.DataTree) -> list[str]:
@@ -80,25 +78,17 @@ def detectors(tree: xr.DataTree, _: int) -> Figure:
     return figure
 
 
-def accounts(tree: xr.DataTree, _: int) -> Figure:
-    figure, axes = drawing.panels(1, 3)
-    shown = reader.solutions(tree)
-    for _name, data in shown:
-        data["gain on the road"] = (data["entered"] - data["left"]).assign_attrs(data["left"].attrs)
-    for panel, field in zip(axes[0], ("entered", "left", "gain on the road"), strict=True):
-        _draw(panel, field, tree, shown, along="time")
-    drawing.add_legend(figure)
-    return figure
+def _is_open(tree: xr.DataTree) -> bool:
+    return reader.case_of(tree)["road"].get("ends") == "open"
 
 
-def top_of(field: str, solutions: Solutions) -> float:
-    """Where traffic comes and goes, a queue that is rare over the whole run is still no spike."""
-    fields = [data[field].values for _, data in solutions]
-    passing = "entered" in solutions[0][1]
-    return drawing.ceiling([row for rows in fields for row in rows] if passing else fields)
+def density(tree: xr.DataTree, _: int) -> Figure:
+    return time_and_distance(tree, "density")
 
 
 def spacetime(tree: xr.DataTree, _: int) -> Figure:
+    if _is_open(tree):
+        return time_and_distance(tree, "speed")
     solutions = reader.solutions(tree)
     figure, axes = drawing.panel_list(len(solutions), sharey=True)
     densities = [data["density"].values for _, data in solutions]
@@ -141,12 +131,23 @@ def fundamental(tree: xr.DataTree, _: int) -> Figure:
 
 PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
     plot.__name__: plot
-    for plot in (profile, spacetime, fundamental, distribution, detectors, accounts, measured)
+    for plot in (
+        profile,
+        spacetime,
+        density,
+        fundamental,
+        distribution,
+        detectors,
+        answers,
+        accounts,
+        measured,
+    )
 }
 # The fields without which a plot is left out.
 NEEDS = {
     "distribution": "distribution",
     "detectors": "position",
+    "answers": "waiting",
     "accounts": "entered",
     "measured": "station",
 }
@@ -189,6 +190,8 @@ def plot_result(
         named["profile"] = output
     held = {name for node in tree.subtree for name in node.variables}
     kinds = [kind for kind in kinds if NEEDS.get(kind, "density") in held]
+    if not _is_open(tree):  # The space-time picture of a ring shows the density already.
+        kinds = [kind for kind in kinds if kind != "density"]
     return [
         drawing.save(
             PLOTS[kind](tree, snapshot), named.get(kind, folder / f"{stem}.{kind}.{suffix}")

@@ -62,7 +62,7 @@ def build_parser() -> Parser:
     plot.add_argument("--time", type=float, help="the snapshot nearest to this (default: the last)")
     plot.add_argument("--animate", action="store_true", help="also write the profiles as a GIF")
 
-    export = command("export", "Write profiles and distances as CSV.")
+    export = command("export", "Write profiles, delay, travel times and more as CSV.")
     export.add_argument("result", type=Path, metavar="RESULT")
     _add_directory(export, "beside the result; a name ending in .csv is a file")
 

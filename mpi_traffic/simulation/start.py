@@ -11,7 +11,7 @@ from mpi_traffic.io import files, result
 from mpi_traffic.io.checkpoint import Checkpoint
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
-from mpi_traffic.loading import checks, first_defaults
+from mpi_traffic.loading import checks, earlier_texts, first_defaults
 from mpi_traffic.loading.case import Case
 from mpi_traffic.models.rules import custom
 
@@ -25,11 +25,16 @@ def is_finished(case: Case) -> bool:
 
 
 def as_begun(case: Case, stored: Mapping[str, Any]) -> Case:
-    """With the defaults of version 1.0.0, and a notice, if those make it the stored run."""
-    first = first_defaults.with_first_defaults(case)
-    if _is_same(case, stored) or not _is_same(first, stored):
+    """With an earlier version's defaults or text, and a notice, if that makes it the stored run."""
+    if _is_same(case, stored):
         return case
-    return replace(first, notices=(*case.notices, first_defaults.notice(case)))
+    for as_then, notice in (
+        (first_defaults.with_first_defaults, first_defaults.notice),
+        (earlier_texts.with_earlier_text, earlier_texts.notice),
+    ):
+        if _is_same(then := as_then(case), stored):
+            return replace(then, notices=(*case.notices, notice(case)))
+    return case
 
 
 def _is_same(case: Case, stored: Mapping[str, Any]) -> bool:
@@ -53,7 +58,10 @@ def find_checkpoint(paths: RunFiles) -> Checkpoint | None:
 def as_resumed(case: Case, checkpoint: Checkpoint) -> Case:
     """The case to go on with. Refuses one that is not that of the checkpoint."""
     case = as_begun(case, checkpoint.identity)
-    _require_same(_identity_going_on_from(case, checkpoint.identity), checkpoint)
+    # A refusal names what the user has changed, and not what a bundled text has.
+    texts = case, earlier_texts.with_earlier_text(case)
+    identities = (_identity_going_on_from(text, checkpoint.identity) for text in texts)
+    _require_same(min(identities, key=lambda each: len(_differing(each, checkpoint))), checkpoint)
     if case.time.end < checkpoint.time and not math.isclose(case.time.end, checkpoint.time):
         raise InputError(
             f"time.end = {case.time.end:g} is before the t = {checkpoint.time:g} of "
@@ -65,10 +73,14 @@ def as_resumed(case: Case, checkpoint: Checkpoint) -> Case:
     return resumed
 
 
+def _differing(identity: Mapping[str, Any], checkpoint: Checkpoint) -> list[str]:
+    stored = checkpoint.identity
+    return [key for key in stored | dict(identity) if identity.get(key) != stored.get(key)]
+
+
 def _require_same(identity: Mapping[str, Any], checkpoint: Checkpoint) -> None:
     stored = checkpoint.identity
-    differing = [key for key in stored | dict(identity) if identity.get(key) != stored.get(key)]
-    if differing:
+    if differing := _differing(identity, checkpoint):
         # A changed model.kind also changes the default comparisons: name the cause first.
         key = min(differing, key=lambda key: key.startswith("macro"))
         raise InputError(

@@ -1,15 +1,16 @@
-"""What the finished members of a sweep show at their end time."""
+"""What the finished members of a sweep show: their answers, and distances at the end time."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mpi_traffic.analysis import statistics
+from mpi_traffic.analysis.answers import of_whole_run
 from mpi_traffic.analysis.distances import averaged, l1
 from mpi_traffic.analysis.statistics import PowerLaw
 from mpi_traffic.arrays import Reals
@@ -30,6 +31,15 @@ QUANTITIES = (
 FITTED = ("l1_density", "bias", "noise")
 
 
+class Answer(NamedTuple):
+    """Of one solver, in the order of `SHOWN`. A model needs no seeds, and has no margins."""
+
+    source: str
+    seeds: int
+    means: Reals
+    margins: Reals
+
+
 @dataclass
 class Finding:
     """Of one ensemble. The dictionaries are by the names of the macroscopic models."""
@@ -42,6 +52,8 @@ class Finding:
     figures: dict[str, dict[str, float]]  # a subset of QUANTITIES
     by_seed: dict[str, Reals]  # [seed, field of Distances]
     profile: xr.Dataset | None  # the particles' mean density and its margin
+    answers: list[Answer] = field(default_factory=list)  # none on a ring
+    lacks_answers: bool = False  # an earlier version ran some of it
 
 
 def measure(sweep: Sweep) -> list[Finding]:
@@ -54,8 +66,12 @@ def measure(sweep: Sweep) -> list[Finding]:
 
 def _measure(ensemble: Ensemble) -> Finding:
     densities, by_seed = [], defaultdict(list)
+    answers, lacks_answers = [], False
     for task in ensemble.tasks:
-        end = reader.open_result(task.result).isel(time=-1)
+        result = reader.open_result(task.result)
+        end, solutions = result.isel(time=-1), reader.solutions(result)
+        answers.append([of_whole_run(data) for _, data in solutions])
+        lacks_answers |= any("delay" not in d or math.isnan(d["delay"][0]) for _, d in solutions)
         if "particles" in end:
             densities.append(end["particles"].to_dataset()["density"])
         for name, distances in reader.named(end, "comparison").items():
@@ -64,6 +80,11 @@ def _measure(ensemble: Ensemble) -> Finding:
     length = case.road.length / case.scales.density
     tables = {name: np.array(rows) for name, rows in by_seed.items()}
     finding = Finding(ensemble, length, _units(case), models, "particles", {}, tables, None)
+    if case.solved_road.is_open:
+        finding.lacks_answers = lacks_answers
+        for k, (name, _) in enumerate(solutions):
+            samples = np.array(answers)[: None if densities and k == 0 else 1, k]
+            finding.answers.append(Answer(name, len(samples), *statistics.mean_and_margin(samples)))
     if not densities:
         return finding
     runs = np.array(densities)
@@ -89,7 +110,8 @@ def _units(case: Case) -> dict[str, str]:
     known = layout.units(case)
     if not known:
         return {}
-    return dict.fromkeys(QUANTITIES, "veh") | known | {"density_margin": known["density"]}
+    known |= {"density_margin": known["density"], "delay": "veh*h", "time_spent": "veh*h"}
+    return dict.fromkeys(QUANTITIES, "veh") | known
 
 
 def _compare_models(finding: Finding, sweep: Sweep, others: dict[tuple[int, ...], Finding]) -> None:
@@ -143,7 +165,7 @@ def series(sweep: Sweep, findings: list[Finding]) -> Iterator[Series]:
     for key in sweep.log_axes:
         lines = defaultdict(list)
         for finding in findings:
-            chosen = sweep.values_at(finding.ensemble.place)
+            chosen = sweep.names_at(finding.ensemble.place)
             x = chosen.pop(key)
             for model, figures in finding.figures.items():
                 row = [x, *(figures.get(name, math.nan) for name in QUANTITIES)]

@@ -3,6 +3,7 @@
 import itertools
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -23,6 +24,10 @@ NOT_SWEPT = {
     "particles.seed": "list the seeds under the key seeds",
     "output.file": "choose the directory with --output",
 }
+# The numerical keys, and those of the limits in ε, η and N. No error vanishes along any other.
+HAS_ORDER = re.compile(
+    r"model\.epsilon|kernel\.eta|particles\.(count|dx|dt)|output\.dx|macro\.(.+\.)?(dx|states)"
+)
 
 
 @dataclass(frozen=True)
@@ -48,13 +53,21 @@ class Sweep:
     def values_at(self, place: tuple[int, ...]) -> dict[str, Any]:
         return {key: self.axes[key][k] for key, k in zip(self.axes, place, strict=True)}
 
+    def names_at(self, place: tuple[int, ...]) -> dict[str, Any]:
+        """The same for labels, in which a plan goes by its number."""
+        return {
+            key: f"plan {k + 1}" if is_plan(key, value) else value
+            for (key, value), k in zip(self.values_at(place).items(), place, strict=True)
+        }
+
     @property
     def log_axes(self) -> list[str]:
         """The keys that an order can be fitted in."""
         return [
             key
             for key, given in self.axes.items()
-            if key not in self.notices.idle_keys
+            if HAS_ORDER.fullmatch(key)
+            and key not in self.notices.idle_keys
             and len(given) > 1
             and all(is_number(value) and value > 0 for value in given)
         ]
@@ -62,6 +75,11 @@ class Sweep:
 
 def is_number(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def is_plan(key: str, value: Any) -> bool:
+    """The values of a parameter that varies, or its whole table."""
+    return key.startswith("parameters.") and (values.is_list(value) or isinstance(value, Mapping))
 
 
 def describe(settings: Mapping[str, Any]) -> str:
@@ -93,8 +111,8 @@ def _plan(
     sweep, labels = Sweep(folder, axes, []), dict[str, str]()
     begun = {path.name.partition("-")[0] for path in (folder / "members").glob("*.h5")}
     for place in itertools.product(*(range(len(listed)) for listed in axes.values())):
-        chosen = sweep.values_at(place)
-        label, changes = describe(chosen), {**settings, **chosen}
+        named = sweep.names_at(place)
+        label, changes = describe(named), {**settings, **sweep.values_at(place)}
         try:
             case = load_case(written, changes)
             plan = make_plan(case, ranks=1)
@@ -115,7 +133,7 @@ def _plan(
             )
         tasks = [
             Task(
-                describe(chosen | seed) or name,
+                describe(named | seed) or name,
                 written,
                 changes | seed,
                 folder / "members" / f"{stem}-{seed.get('particles.seed', 0)}.h5",

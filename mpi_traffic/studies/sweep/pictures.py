@@ -1,4 +1,4 @@
-"""The two pictures of a sweep. Each shows the first panels only; the tables hold everything."""
+"""The profiles and orders of a sweep. Only the first panels are drawn; the tables hold all."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 
 from mpi_traffic.analysis import drawing
+from mpi_traffic.analysis.answers import SHOWN
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.io import files
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.models.model import group_name
 from mpi_traffic.simulation.batch import unfinished
 from mpi_traffic.simulation.console import Console
-from mpi_traffic.studies.sweep import pictures
+from mpi_traffic.studies.sweep import answers, pictures
 from mpi_traffic.studies.sweep.measure import (
     QUANTITIES,
     Finding,
@@ -46,6 +47,10 @@ def report_if_finished(sweep: Sweep, console: Console) -> None:
             written.append(
                 drawing.save(pictures.convergence(lines), sweep.folder / "convergence.png")
             )
+        if rows := answers.rows_of(findings):
+            written.append(write_csv(sweep.folder / "answers.csv", *answers.table(sweep, rows)))
+            written.append(drawing.save(answers.picture(sweep, rows), sweep.folder / "answers.png"))
+            console.say(*answers.lines(sweep, rows))
         console.say(*_closing_lines(findings, lines), *map(str, written))
 
 
@@ -131,8 +136,26 @@ def _write_netcdf(sweep: Sweep, findings: list[Finding]) -> Path:
     dataset = xr.Dataset(variables, {**axes, "model": np.array(models, str)}, attributes)
     for name in findings[0].units.keys() & variables.keys():
         dataset[name].attrs["units"] = findings[0].units[name]
+    if rows := answers.rows_of(findings):
+        _add_answers(dataset, list(axes), rows)
     content = dataset.to_netcdf(engine="h5netcdf")  # In memory: HDF5 meets no lock or full disk.
     with files.writing_to(sweep.folder / "sweep.nc") as path:
         files.partial(path).write_bytes(content)
         files.publish(path)
     return path
+
+
+def _add_answers(dataset: xr.Dataset, axes: list[str], rows: list[answers.Row]) -> None:
+    sources = list(dict.fromkeys(answer.source for _, answer in rows))
+    dataset.coords["source"] = np.array(sources, str)
+    found = np.full((*(dataset.sizes[axis] for axis in axes), len(sources), 2, len(SHOWN)), np.nan)
+    for finding, answer in rows:
+        found[(*finding.ensemble.place, sources.index(answer.source))] = (
+            answer.means,
+            answer.margins,
+        )
+    units = rows[0][0].units
+    for k, name in enumerate(SHOWN):
+        for part, ending in enumerate(("", "_margin")):
+            attributes = {"units": units[name]} if units else {}
+            dataset[name + ending] = ((*axes, "source"), found[..., part, k], attributes)
