@@ -6,22 +6,28 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import drawing, trajectories
 from mpi_traffic.analysis.answers import SHOWN, in_vehicle_hours
-from mpi_traffic.analysis.drawing import EMPTY, label, plain
+from mpi_traffic.analysis.drawing import label, plain
 from mpi_traffic.arrays import Reals
 from mpi_traffic.io import reader
 from mpi_traffic.measurements.units import factor
 
 TRAJECTORIES = 36
-COLOUR_MAPS = {"speed": "RdYlBu", "density": "viridis_r"}
-NOBODY = "0.85"  # the colour of an empty road
+COLOUR_MAPS = {
+    # Without its dark ends, on which a trajectory would not show.
+    "speed": ListedColormap(colormaps["RdYlBu"](np.linspace(0.06, 0.8, 256))),
+    "density": colormaps["viridis_r"],
+}
+# Below this part of the highest density, the road is drawn as empty, in this grey.
+THIN, GREY = 5e-3, "0.85"
 TITLES = {
     "delay": "Delay so far",
     "time_spent": "Time spent so far",
-    "travel_time": "Travel time, by the time of arrival",
+    "travel_time": "Trip of a vehicle that sets out at t",
     "queue_length": "Road below half the free speed",
     "waiting": "Waiting to enter",
     "turned_away": "Turned away so far",
@@ -41,10 +47,10 @@ def time_and_distance(tree: xr.DataTree, field: str) -> Figure:
     figure = Figure(figsize=(1 + 7 * columns, 1 + 2.8 * rows), layout="constrained")
     axes = [figure.add_subplot(rows, columns, k + 1) for k in range(len(solutions))]
     densest = drawing.top_of("density", solutions)
-    shown = [data[field].where(data["density"] > EMPTY * densest) for _, data in solutions]
+    shown = [data[field].where(data["density"] > THIN * densest) for _, data in solutions]
     highest = max(float(values.fillna(0).max()) for values in shown)
     top = densest if field == "density" else highest or 1.0
-    colours = colormaps[COLOUR_MAPS[field]].with_extremes(bad=NOBODY)
+    colours = COLOUR_MAPS[field].with_extremes(bad=GREY)
     for panel, (name, data), values in zip(axes, solutions, shown, strict=True):
         edges = np.linspace(road["start"], road["end"], data.sizes["x"] + 1)
         times = data["time"].values
@@ -57,6 +63,8 @@ def time_and_distance(tree: xr.DataTree, field: str) -> Figure:
         panel.set(xlim=spans[[0, -1]], ylim=edges[[0, -1]])
     extend = "max" if highest > top else "neither"
     figure.colorbar(image, ax=axes, label=label(data[field]), extend=extend, aspect=20 * rows)
+    lines = "Lines are the trajectories of vehicles. " * (field == "speed")
+    figure.supxlabel(f"{lines}Grey is an empty road.", size=9, color="0.3")
     return figure
 
 

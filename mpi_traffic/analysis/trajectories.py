@@ -59,7 +59,8 @@ def paths(
 
 
 def _without_gaps(speed: Reals, next_speed: Reals) -> Reals:
-    """A vehicle may get to a cell that is empty in this snapshot, or in the next one too."""
+    """In a cell that is empty in this snapshot and the next, a vehicle keeps its speed."""
     speed = np.where(np.isnan(speed), next_speed, speed)
-    known = np.flatnonzero(~np.isnan(speed))
-    return np.interp(np.arange(len(speed)), known, speed[known]) if known.size else np.zeros(1)
+    is_known = ~np.isnan(speed)
+    last_known = np.maximum.accumulate(np.where(is_known, np.arange(len(speed)), is_known.argmax()))
+    return np.nan_to_num(speed[last_known])
