@@ -58,9 +58,7 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.GtE: (">=", np.greater_equal),
 }
 OPERATIONS: dict[str, Callable[..., Any]] = (
-    FUNCTIONS
-    | dict(OPERATORS.values())
-    | {PARAMETER: np.positive, TABLE: lambda place, lookup: lookup.at(place)}
+    FUNCTIONS | dict(OPERATORS.values()) | {TABLE: lambda place, lookup: lookup.at(place)}
 )
 
 # What people type or paste from a paper.
@@ -97,23 +95,25 @@ class Formula:
         return firsts[which]
 
     def at_places(self, x: NDArray[np.float64]) -> "Formula":
-        """With a further variable k for x[k]: compiled code then need not search its tables."""
+        """With the whole number k in place of x[k], and all that depends on x alone worked out."""
 
         def resolved(node: Node) -> Node:
+            if variables_in(node) == {"x"}:
+                return (COLUMN, "k", Lookup(x, Formula("", ("x",), node).at(x), False))
             if not isinstance(node, tuple):
                 return node
-            if node[:2] == (TABLE, "x"):
-                return (COLUMN, "k", Lookup(x, node[2].at(x), False))
             return (node[0], *map(resolved, node[1:]))
 
-        return Formula(self.text, (*self.variables, "k"), resolved(self.tree))
+        return Formula(
+            self.text, tuple(name.replace("x", "k") for name in self.variables), resolved(self.tree)
+        )
 
     def at(self, *values: ArrayLike) -> NDArray[np.float64]:
         """Evaluate on arrays, in the order of `variables`. Unused last ones may be left out."""
         arrays = [np.asarray(value, float) for value in values]
         with np.errstate(all="ignore"):
             result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=False)))
-        return np.full(np.broadcast_shapes(*(array.shape for array in arrays)), result)
+        return np.full(np.broadcast(*arrays).shape if arrays else (), result)
 
     def steepest(self, points: NDArray[np.float64]) -> float:
         """The largest slope between neighbouring points. Where it is undefined it counts as 0."""
@@ -246,6 +246,8 @@ def _evaluate(node: Node, values: dict[str, Any]) -> Any:
         return node
     if isinstance(node, str):
         return values[node]
+    if node[0] == PARAMETER:
+        return node[1]
     operands = [_evaluate(operand, values) for operand in node[1:]]
     return np.asarray(OPERATIONS[node[0]](*operands), float)
 
