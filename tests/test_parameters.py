@@ -57,6 +57,7 @@ def test_set_takes_a_list_or_one_number_for_all(command, given, vehicles):
     [
         "t,Main road\n0,1800\n360,900\n",
         "t (min),ramp,Main road (veh/min)\n0,1,30\n6,1,15\n",
+        "t,Main road (veh/5 min)\n0,150\n360,75\n",
         "Counts\r\n\r\ntime;Main road (veh/s)\r\n07:00;0,5\r\n07:06;0,25\r\n",
     ],
 )
@@ -74,10 +75,17 @@ def test_the_numbers_of_a_file_decide_the_run():
     assert demanded({"parameters.demand": COUNTS}) == pytest.approx(180)
 
 
-def test_a_unit_that_is_not_known_gets_a_notice():
-    Path("counts.csv").write_text("t,Main road (pcu)\n0,1800\n")
+@pytest.mark.parametrize("unit", ["pcu", "veh/h/lane"])
+def test_a_unit_that_is_not_known_gets_a_notice(unit):
+    Path("counts.csv").write_text(f"t,Main road ({unit})\n0,1800\n")
     (notice,) = lane_drop({"parameters.demand": COUNTS}).notices
-    assert "parameters.demand" in notice and "'pcu'" in notice
+    assert "parameters.demand" in notice and repr(unit) in notice
+
+
+def test_a_bad_time_gets_no_remedy_that_is_for_measurements():
+    Path("counts.csv").write_text("t,Main road\n07:00,1800\nTotal,1800\n")
+    with pytest.raises(InputError, match=r"line 3: time 'Total' .*; write all times .* 05:50$"):
+        lane_drop({"parameters.demand": COUNTS})
 
 
 def test_new_values_compile_nothing():
@@ -103,7 +111,7 @@ REFUSALS = [
     (demand(t=[0], x=[0], value=1), "needs one of x, t and file"),
     (demand(t=[0], value=1, between="cubic"), "parameters.demand.between = 'cubic'"),
     (demand(file="counts.csv"), "needs a file and a column together"),
-    (demand(file="counts.csv", column="ramp 3"), "'ramp 3'"),
+    (demand(file="counts.csv", column="ramp 3"), "'Main road'; correct parameters.demand.column"),
     (demand(file="falling.csv", column="q"), "line 3: time does not rise"),
     (demand(x="stations", value=1), "in a case with [measured]"),
     ({"parameters.wave": [10, 20]}, "parameters.wave = [10, 20] has no places"),

@@ -1,6 +1,5 @@
 """The [parameters] table: named numbers, and values that vary in x or t."""
 
-import contextlib
 import hashlib
 import keyword
 import re
@@ -19,7 +18,8 @@ from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formul
 from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
-from mpi_traffic.measurements.units import factor
+from mpi_traffic.measurements.stated import factor_of_any_kind
+from mpi_traffic.measurements.table import NoHeader
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
 TAKEN = {*VARIABLES, *CONSTANTS, *FUNCTIONS, *SPELLINGS, *keyword.kwlist}
@@ -146,26 +146,23 @@ def _from_file(
     key: str, table: Varying, units: tables.Units | None
 ) -> tuple[Varying, Reals, Reals]:
     assert table.file and table.column
+    wanted = tables.as_dict(units) if units else {}
     try:
-        column = read_column(table.file, table.column, tables.as_dict(units) if units else None)
+        column = read_column(table.file, table.column, wanted or None)
+    except NoHeader as error:
+        raise InputError(f"{key}.file: {error}; correct {key}.column, or the header") from None
     except InputError as error:
-        raise InputError(f"{key}.file: {error}") from None
+        # The keys of [measured] do not reach this file, so they are no remedy here.
+        complaint = re.sub(r"(, or set|, as in) measured\..*", "", str(error))
+        raise InputError(f"{key}.file: {complaint}") from None
     if len(column.places) > limits.TABLE_VALUES:
         raise refusal(
             f"{key}.file", table.file, f"has over {limits.TABLE_VALUES:,} rows; thin them out"
         )
-    scale, notices = _scale(column.unit, units), column.notices
+    scale, notices = factor_of_any_kind(column.unit, wanted), column.notices
     if column.unit and scale is None:
         notices += (
             f"{key} takes the numbers of {table.file} as they are, not knowing {column.unit!r}",
         )
     table = replace(table, variable=column.variable, notices=notices)
     return table, column.places, column.values * (scale or 1.0)
-
-
-def _scale(stated: str, units: tables.Units | None) -> float | None:
-    """From a stated unit to the case's of the same kind, if it has one."""
-    for wanted in tables.as_dict(units).values() if units and stated else ():
-        with contextlib.suppress(InputError):
-            return factor(stated, wanted)
-    return None

@@ -1,5 +1,6 @@
 """The units that a table's header states, and the factors that take them to a case's."""
 
+import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -115,6 +116,16 @@ def column_factor(
         advice = f". {header.listing}. {line_to_add('units', {name: USUAL[name]})}" * has_key
         complaint = f"{stated[:40]!r}, the unit of {name}, {error}{advice}"
         raise InputError(f"line {header.line}: {complaint}") from None
+
+
+def factor_of_any_kind(stated: str, units: Mapping[str, str]) -> float | None:
+    """To the case's unit of the same kind, if it has one. None of those is per lane."""
+    for name, kind in KINDS.items():
+        if stated and kind in units and not is_per_lane(stated):
+            unit, intervals = _tidied(name, stated)
+            with contextlib.suppress(InputError):
+                return factor(unit, units[kind]) / intervals
+    return None
 
 
 def _in_short(stated: str) -> str:

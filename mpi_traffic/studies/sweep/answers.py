@@ -52,7 +52,8 @@ def table(sweep: Sweep, rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]
 
 def lines(sweep: Sweep, rows: Sequence[Row]) -> list[str]:
     units = rows[0][0].units
-    cells = [["", *sweep.axes, *(TITLES[name] for name in SHOWN)]]
+    keys = [key.removeprefix("parameters.") for key in sweep.axes]
+    cells = [["", *keys, *(TITLES[name] for name in SHOWN)]]
     if units:
         cells.append(["", *[""] * len(sweep.axes), *(units[name] for name in SHOWN)])
     for finding, answer in rows[:MOST_ROWS]:
