@@ -160,7 +160,8 @@ def add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    columns = min(len(entries), int(figure.get_figwidth() / 2.2))
+    inches = max(2.2, 0.7 + 0.08 * max(map(len, entries)))  # of the widest entry
+    columns = min(len(entries), max(1, int(figure.get_figwidth() / inches)))
     figure.legend(
         entries.values(), entries.keys(), loc="outside lower center", ncols=columns, frameon=False
     )

@@ -1,6 +1,7 @@
 """The rows of all the files of a case in one frame, joined with their stations and filtered."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from mpi_traffic import limits
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.measurements import patterns, sources, stated
-from mpi_traffic.measurements.header import UNIT_WORDS, Header, Vocabulary, places_of
+from mpi_traffic.measurements.header import UNIT_WORDS, Header, Vocabulary, bare, places_of
 from mpi_traffic.measurements.numbers import NumberReader, distinct
 from mpi_traffic.measurements.readings import LINES_OF_A_TABLE, QUANTITIES, Lines, Source, listed
 from mpi_traffic.measurements.request import Request
@@ -34,7 +35,7 @@ HINTS = {
     "x": "mile|pos|dist|km|loc",
     "time": "time|date|stamp|zeit",
     "flow": "flow|vol|count|veh",
-    "speed": "speed|velo|mph|km/?h",
+    "speed": "speed|velo|mph|kph|km/?h",
     "density": "dens",
     "station": "station|detector|site|vds|id",
 }
@@ -95,6 +96,7 @@ class Rows:
             return {name: HINTS[name] for name in needed if name not in has}
 
         needs = VOCABULARY.needs.replace("x", "x" if self._stations is None else "station")
+        needs += " (measured.stations may give x, and measured.file may list a file per quantity)"
         return replace(
             VOCABULARY,
             suffices=lambda names: not lacking(names),
@@ -214,10 +216,10 @@ class Rows:
                 raise refusal(
                     f"measured.{key}.{name}".replace(".time", ".t"), given[name], complaint
                 )
-        for key, seen in self._seen.items():
-            if absent := [value for value in self._chosen[key] if label(value) not in seen]:
+        for (key, column), seen in self._seen.items():
+            if absent := [value for value in self._chosen[key, column] if label(value) not in seen]:
                 complaint = f"is in no row; choose among {listed(sorted(seen))}"
-                raise refusal(f"measured.{key[0]}.{key[1]}", absent[0], complaint)
+                raise refusal(f"measured.{key}.{column}", absent[0], complaint)
         if not self._unplaced:
             return []
         unplaced = listed(sorted(self._unplaced))
@@ -226,7 +228,7 @@ class Rows:
 
 def label(value: Any) -> str:
     """A name, or a number that serves as one: 3, 3.0 and 003 are the same."""
-    text = str(value).strip()
+    text = " ".join(unicodedata.normalize("NFC", bare(str(value))).split())
     whole = re.fullmatch(r"0*(\d+?)(?:\.0*)?", text[:100])
     return whole[1] if whole else text.lower() if text.lower() in ("true", "false") else text
 

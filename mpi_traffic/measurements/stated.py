@@ -1,6 +1,5 @@
 """The units that a table's header states, and the factors that take them to a case's."""
 
-import contextlib
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -118,14 +117,10 @@ def column_factor(
         raise InputError(f"line {header.line}: {complaint}") from None
 
 
-def factor_of_any_kind(stated: str, units: Mapping[str, str]) -> float | None:
-    """To the case's unit of the same kind, if it has one. None of those is per lane."""
-    for name, kind in KINDS.items():
-        if stated and kind in units and not is_per_lane(stated):
-            unit, intervals = _tidied(name, stated)
-            with contextlib.suppress(InputError):
-                return factor(unit, units[kind]) / intervals
-    return None
+def written_factor(stated: str, wanted: str) -> float:
+    """As `factor`, for a unit as headers write it, such as veh/5 min. It must not be per lane."""
+    unit, intervals = (stated, 1) if is_per_lane(stated) else _tidied("flow", stated)
+    return factor(unit, wanted) / intervals
 
 
 def _in_short(stated: str) -> str:
