@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from lane_drop import lane_drop, rows, written
+from bottleneck import bottleneck, rows, written
+from roads import PARTICLES
 from support import DATA
 
 from mpi_traffic import open_result, simulate
@@ -19,7 +20,7 @@ RELEASED = DATA / "released-1.1"
 
 
 def test_export_has_every_account_and_answer(command):
-    result = simulate(lane_drop({"parameters.demand": [5000, 0]}), output="c.h5")["macro/lwr"]
+    result = simulate(bottleneck({"parameters.demand": [5000, 0]}), output="c.h5")["macro/lwr"]
     command("export", "c.h5")
     for file, fields in (("c.accounts.csv", layout.ACCOUNTS), ("c.answers.csv", layout.ANSWERS)):
         for field in fields:
@@ -29,13 +30,13 @@ def test_export_has_every_account_and_answer(command):
 
 
 def test_the_plot_of_answers_is_in_vehicle_hours():
-    panels = plots.answers(simulate(lane_drop()), -1).axes
+    panels = plots.answers(simulate(bottleneck()), -1).axes
     assert len(panels) == len(SHOWN) and panels[0].get_ylabel() == "delay (veh*h)"
     assert panels[0].lines[0].get_ydata()[-1] == pytest.approx(10, rel=0.03)
 
 
 def test_trajectories_take_as_long_as_the_solvers_trips():
-    result = simulate(lane_drop({"parameters.demand": [2600, 1000]}))
+    result = simulate(bottleneck({"parameters.demand": [2600, 1000]}))
     figure = plots.spacetime(result, -1)
     assert "speed" in figure.axes[-1].get_ylabel()
     paths = [line.get_xydata() for line in figure.axes[0].lines]
@@ -90,7 +91,7 @@ def test_a_sweep_over_plans_gives_their_delays(command):
     table = rows("out/answers.csv")
     assert [row["parameters.demand"] for row in table] == ["[3000, 1000]", "[2500, 1000]", "1500"]
     delays = [float(row["delay (veh*h)"]) for row in table]
-    assert delays == pytest.approx([10, 3.75, 0], abs=0.2)
+    assert delays == pytest.approx([10, 3.75, 0], rel=0.04, abs=0.01)
     assert (
         f"{delays[1]:.4g}" in printed and "plan 2 of parameters.demand is [2500, 1000]" in printed
     )
@@ -115,8 +116,7 @@ def test_orders_are_for_numerical_keys_and_limits():
 
 @pytest.mark.long
 def test_the_particles_answers_have_margins_over_the_seeds(command):
-    vehicles = {"model.kind": "optimal-speed", "model.epsilon": 0.5, "model.a": 1}
-    case = written(vehicles | {"particles": {"count": 1000, "dx": 50}, "time.end": 240})
+    case = written(PARTICLES | {"time.end": 240})
     command("sweep", case, "--set=sweep.seeds=3", "--output=out")
     particles, model = rows("out/answers.csv")
     members = Path("out/members").glob("*.h5")

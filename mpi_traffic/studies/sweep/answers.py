@@ -98,9 +98,9 @@ def picture(sweep: Sweep, rows: Sequence[Row]) -> Figure:
     key = max(sweep.axes, key=lambda key: len(sweep.axes[key]), default="")
     curves = defaultdict(list)
     for finding, answer in rows:
-        held = sweep.names_at(finding.ensemble.place)
-        x = held.pop(key, "")
-        curves[describe(held), answer.source].append((x, answer))
+        chosen = sweep.names_at(finding.ensemble.place)
+        x = chosen.pop(key, "")
+        curves[describe(chosen), answer.source].append((x, answer))
     is_scale = bool(key) and all(map(is_number, sweep.axes[key]))
     helds, sources = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
     figure, axes = drawing.panel_list(len(SHOWN))
