@@ -176,7 +176,7 @@ def test_a_run_of_a_bundled_case_goes_on_with_the_text_that_it_began_with(comman
     assert "particles.seed = 2 differs" in refusal
     printed = command(*resumed)
     assert "resuming from t = 20" in printed and "the on-ramp of version 1.1.0" in printed
-    assert "meter" not in open_result("results/on-ramp.h5").attrs["case"]
+    assert "queue" not in open_result("results/on-ramp.h5").attrs["case"]
     assert "already finished" in command(*resumed)
 
 

@@ -35,7 +35,7 @@ def _changed_alike(then: Any, today: Any, given: Any) -> Any:
             key: _changed_alike(*(each.get(key) for each in versions)) for key in then | given
         }
         return {key: value for key, value in merged.items() if value is not None}
-    if all(isinstance(each, list) and len(each) == len(given) for each in versions):
+    if all(isinstance(each, list) for each in versions) and len(set(map(len, versions))) == 1:
         return list(map(_changed_alike, *versions))
     return given
 
