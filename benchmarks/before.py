@@ -1,4 +1,4 @@
-"""Version 1.0.0, taken from git, to measure beside today's code in one run."""
+"""Version 1.1.0, taken from git, to measure beside today's code in one run."""
 
 import compileall
 import contextlib
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-COMMIT = "810a328"
+COMMIT = "d13c2be"
 ROOT = Path(__file__).resolve().parent.parent
 # Both versions have these functions in benchmarks/common.py. A request is the arguments of
 # paper_case, then a number of steps; the answer is the processor time of one, and the vehicles.

@@ -1,4 +1,4 @@
-"""The step beside that of version 1.0.0, then on thin cells and on an open road.
+"""The step beside that of version 1.1.0, then on thin cells and on an open road.
 
     ./run python benchmarks/gains.py
 
@@ -69,8 +69,8 @@ def main(old: Environment, new: Environment) -> None:
         figures = (now, gain, microseconds, fixed, narrow, few)
         common.print_row([name, *(f"{figure:.3g}" for figure in figures)])
         targets += [
-            (f"{name}, against before", gain, 1.6 if name == "follow-the-leader, cell" else 1.4),
-            (f"{name}, fixed cost over that before", fixed, 0, 1 / 3),
+            (f"{name}, against before", gain, 1),
+            (f"{name}, fixed cost over that before", fixed, 0, 1),
             (f"{name}, thin cells over thick", max(narrow, few), 0, 1.5),
         ]
         if "open" in times:

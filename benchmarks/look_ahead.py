@@ -39,15 +39,14 @@ def started(
 def span_seconds(solver: MacroSolver) -> float:
     until, start = solver.time + SPAN, time.process_time()
     while solver.time < until:
-        solver.step(until)
+        solver.step(until, 1000)
     return time.process_time() - start
 
 
 def step_seconds(solver: MacroSolver, steps: int = 10) -> float:
     start = time.process_time()
-    for _ in range(steps):
-        solver.step(1)
-    return (time.process_time() - start) / steps
+    taken = solver.step(1, steps)
+    return (time.process_time() - start) / taken
 
 
 def beside_lwr(scheme: str) -> None:

@@ -2,7 +2,7 @@
 
     ./run python benchmarks/whole_runs.py
 
-"Before" is version 1.0.0, in the same run.
+"Before" is version 1.1.0, in the same run.
 """
 
 import os
@@ -55,17 +55,16 @@ def run(case: str, *settings: str, ranks: int = 0) -> Usage:
 
 
 def compiling(versions: Versions, ranks: int) -> None:
-    """The time that a run with an empty cache takes more than the next."""
-    extra: dict[str, list[float]] = {name: [] for name in versions}
+    """The first run ever: its cache is empty."""
+    seconds: dict[str, list[float]] = {name: [] for name in versions}
     for _ in range(3):
         for name, environment in versions.items():
             with tempfile.TemporaryDirectory() as cache:
                 with patch.dict(os.environ, environment, MPI_TRAFFIC_CACHE=cache):
-                    cold, warm = (run(*ONE_STEP, ranks=ranks).seconds for _ in range(2))
-                extra[name].append(cold - warm)
-    old, new = (statistics.median(seconds) for seconds in extra.values())
-    print(f"compiling on {ranks} ranks: {new:.1f} s, and {old:.1f} s before")
-    common.target("compile time over that before", new / old, most=0.5)
+                    seconds[name].append(run("figure3a", ranks=ranks).seconds)
+    old, new = map(statistics.median, seconds.values())
+    print(f"the first run on {ranks} ranks: {new:.1f} s, and {old:.1f} s before")
+    common.target("the first run over that before", new / old, most=1.25)
 
 
 def start_up() -> None:

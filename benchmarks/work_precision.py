@@ -73,7 +73,7 @@ def ours(scheme: str, problem: Problem, cells: int) -> Prepared:
 
     def run() -> None:
         while solver.time < END:
-            solver.step(END)
+            solver.step(END, 10**9)
 
     return run, lambda: solver.profiles()["density"]
 
