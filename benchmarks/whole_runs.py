@@ -59,9 +59,11 @@ def compiling(versions: Versions, ranks: int) -> None:
     seconds: dict[str, list[float]] = {name: [] for name in versions}
     for _ in range(3):
         for name, environment in versions.items():
-            with tempfile.TemporaryDirectory() as cache:
-                with patch.dict(os.environ, environment, MPI_TRAFFIC_CACHE=cache):
-                    seconds[name].append(run("figure3a", ranks=ranks).seconds)
+            with (
+                tempfile.TemporaryDirectory() as cache,
+                patch.dict(os.environ, environment, MPI_TRAFFIC_CACHE=cache),
+            ):
+                seconds[name].append(run("figure3a", ranks=ranks).seconds)
     old, new = map(statistics.median, seconds.values())
     print(f"the first run on {ranks} ranks: {new:.1f} s, and {old:.1f} s before")
     common.target("the first run over that before", new / old, most=1.25)

@@ -17,8 +17,8 @@ from mpi_traffic.analysis.scores import INTERPOLATION
 from mpi_traffic.case.document import BUNDLED
 from mpi_traffic.compiled import binding
 from mpi_traffic.studies.fit import candidates, report, synthetic
-from mpi_traffic.studies.fit.verdicts import _figures
 from mpi_traffic.studies.fit.plan import plan_fit
+from mpi_traffic.studies.fit.verdicts import _figures
 from mpi_traffic.studies.search import pool
 from mpi_traffic.studies.search.journal import Journal
 from mpi_traffic.studies.search.problem import attempt

@@ -19,8 +19,8 @@ from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formul
 from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
+from mpi_traffic.measurements.header import NoHeader
 from mpi_traffic.measurements.stated import written_factor
-from mpi_traffic.measurements.table import NoHeader
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
 TAKEN = {*VARIABLES, *CONSTANTS, *FUNCTIONS, *SPELLINGS, *keyword.kwlist}

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from mpi_traffic.errors import InputError
 from mpi_traffic.measurements.marks import COMMENT_MARKS, NUMBER, is_comment
 
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -23,6 +24,10 @@ HIDDEN = {ord(delimiter): 0xF8F0 + k for k, delimiter in enumerate(DELIMITERS)}
 # East Asian keyboards type wide digits and brackets.
 FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 SHOWN = {stand_in: delimiter for delimiter, stand_in in HIDDEN.items()}
+
+
+class NoHeader(InputError):
+    """Of the sheets of a workbook or the files of an archive, some may be no such table."""
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ import pandas as pd
 from mpi_traffic import limits
 from mpi_traffic.errors import InputError
 from mpi_traffic.measurements import table
-from mpi_traffic.measurements.header import Vocabulary
+from mpi_traffic.measurements.header import NoHeader, Vocabulary
 from mpi_traffic.measurements.numbers import cell_text
-from mpi_traffic.measurements.table import NoHeader, Table
+from mpi_traffic.measurements.table import Table
 from mpi_traffic.measurements.text import Text, as_text, read_bytes
 
 Part = tuple[str, Callable[[Vocabulary], Table]]

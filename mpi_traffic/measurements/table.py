@@ -12,16 +12,12 @@ import pandas as pd
 
 from mpi_traffic.errors import InputError
 from mpi_traffic.measurements import header as headers
-from mpi_traffic.measurements.header import LONGEST_LINE, Header, Vocabulary
+from mpi_traffic.measurements.header import LONGEST_LINE, Header, NoHeader, Vocabulary
 from mpi_traffic.measurements.marks import COMMENT_MARKS, is_comment, is_error_value
 from mpi_traffic.measurements.text import Text
 
 CHARACTERS_SEARCHED = 1_000_000
 STARTS_OF_A_ROW = list(f"{string.ascii_letters}{string.digits}-.".encode())
-
-
-class NoHeader(InputError):
-    """Of the sheets of a workbook or the files of an archive, some may be no such table."""
 
 
 @dataclass(frozen=True)
