@@ -10,6 +10,7 @@ import xarray as xr
 from mpi_traffic.io import hosts
 from mpi_traffic.io.reader import open_result
 from mpi_traffic.loading import unused
+from mpi_traffic.loading.days import day_case
 from mpi_traffic.loading.load import Source, load_case, read_source
 from mpi_traffic.models.rules import custom
 from mpi_traffic.models.rules.rule import Interaction
@@ -71,9 +72,10 @@ def prepare(case: Source, comm: Any = None) -> Prepared:
         loaded = team.on_each(lambda: load_case(case))
         Console(team.leads, quiet=True).notify(*unused.notices_of_any_use(loaded))
         team.on_each(lambda: [model.cost(team.size) for model in loaded.models])
-        for track in make_tracks(loaded, team, Stopwatch()).values():
+        first = day_case(loaded, 0)
+        for track in make_tracks(first, team, Stopwatch()).values():
             track.snapshot()
-            track.step(loaded.time.end)
+            track.step(first.time.end)
     written = read_source(loaded)._replace(measurements=loaded.measurements)
     return Prepared(written, loaded.user_rule, None if comm is None else team)
 

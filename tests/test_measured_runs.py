@@ -1,5 +1,6 @@
 """Runs that detector data drive, and their scores."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,6 @@ from mpi_traffic import InputError, StoppedEarly, load_case, open_result, simula
 from mpi_traffic.analysis import measured_plots
 from mpi_traffic.analysis.scores import Scorer, interpolated
 from mpi_traffic.loading.unused import unused_keys
-from mpi_traffic.measurements.series import intervals
 
 
 @pytest.fixture(autouse=True)
@@ -117,7 +117,9 @@ def test_falling_positions_give_the_same_run():
 
 
 def test_a_row_stands_for_the_interval_around_it_but_not_for_a_pause():
-    begins, ends = intervals(np.array([0, 2, 4, 20, 22.0]))
+    begins, ends = replace(
+        load_case(fan_case()).measurements, t=np.array([0, 2, 4, 20, 22.0])
+    ).intervals
     assert (begins.tolist(), ends.tolist()) == ([0, 1, 3, 19, 21], [1, 3, 5, 21, 22])
 
 

@@ -1,6 +1,7 @@
 """How far predictions are from the measurements. Both `run` and `fit` score by this."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from mpi_traffic.arrays import Reals
 from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.readings import QUANTITIES
-from mpi_traffic.measurements.series import Series, intervals
+from mpi_traffic.measurements.series import Series
 
 Fields = dict[str, Reals]  # density, speed and flow [time, station], in the case's units
 INTERPOLATION = "interpolation between the ends"
@@ -17,15 +18,20 @@ INTERPOLATION = "interpolation between the ends"
 class Scorer:
     """For the inner stations at the times in [start, stop) that a run of the case covers.
 
-    The first row is the initial state, so it is never scored. Nor is a gap.
+    The first row of a run is its initial state, so it is never scored. Nor is its warm-up, or a
+    gap. A case with several days takes fields with the rows of them all.
     """
 
     def __init__(self, case: Case, start: float | None = None, stop: float = math.inf) -> None:
         assert case.measurements and case.measured
         self._found, self._top_speed = case.measurements, case.scales.speed
-        self.start = (case.measured.score_from or 0.0) if start is None else start
-        t, covered = self._found.t, intervals(self._found.t)[1] <= case.time.end * (1 + 1e-9)
-        self.rows = covered & (t > 0) & (t >= self.start) & (t < stop)
+        self.start = case.score_from if start is None else start
+        found, warm = self._found, case.measured.warm_up * (1 - 1e-9)
+        self.rows = np.zeros(len(found.t), bool)
+        for (_, rows), run in zip(found.runs, found.of_runs, strict=True):
+            covered = run.intervals[1] <= case.time.end * (1 + 1e-9)
+            self.rows[rows] = covered & (run.t > 0) & (run.t >= warm)
+        self.rows &= (found.t >= self.start) & (found.t < stop)
 
     def known(self, quantity: str) -> NDArray[np.bool_]:
         """Which values of the scored rows and stations were measured."""
@@ -61,6 +67,17 @@ def measured_fields(case: Case) -> Fields:
     return {quantity: getattr(case.measurements, quantity) for quantity in QUANTITIES}
 
 
+def of_all_days(case: Case, days: Sequence[Fields]) -> Fields:
+    """From fields of each of its runs to those of the case. A day that is not run has NaN."""
+    found = case.measurements
+    assert found
+    fields = {quantity: np.full(found.speed.shape, np.nan) for quantity in QUANTITIES}
+    for (_, rows), day in zip(found.runs, days, strict=True):
+        for quantity, field in fields.items():
+            field[rows] = day[quantity]
+    return fields
+
+
 def interpolated(case: Case) -> Fields:
     """The baseline that needs no model: at each time, a straight line between the two ends."""
     found = case.measurements
@@ -68,9 +85,12 @@ def interpolated(case: Case) -> Fields:
     along = (found.x - found.x[0]) / (found.x[-1] - found.x[0])
     fields = {}
     for quantity, field in measured_fields(case).items():
-        ends = (Series.bridging(found.t, field[:, station]) for station in (0, -1))
-        first, last = (end.at(found.t) if end else found.t * np.nan for end in ends)
-        fields[quantity] = first[:, None] + (last - first)[:, None] * along
+        fields[quantity] = np.full(field.shape, np.nan)
+        for _, rows in found.runs:
+            t = found.t[rows]
+            ends = (Series.bridging(t, field[rows, station]) for station in (0, -1))
+            first, last = (end.at(t) if end else t * np.nan for end in ends)
+            fields[quantity][rows] = first[:, None] + (last - first)[:, None] * along
     return fields
 
 

@@ -86,6 +86,11 @@ class CaseData:
     def state(self) -> str:
         return self.vehicles.state
 
+    @property
+    def score_from(self) -> float:
+        """As a t: loading has worked out that of a date."""
+        return float(self.measured.score_from or 0.0) if self.measured else 0.0
+
     @cached_property
     def arithmetic(self) -> Arithmetic:
         named = {n: p.formula if isinstance(p, Varying) else p for n, p in self.parameters.items()}

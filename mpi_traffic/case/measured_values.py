@@ -88,6 +88,24 @@ def moment(value: Any) -> float | str:
         return text
 
 
+def start_of_scores(value: Any) -> float | str:
+    return found if isinstance(found := moment(value), str) else values.not_negative(found)
+
+
+def ramps(value: Any) -> str | dict[str, tuple[float, ...]]:
+    if not isinstance(value, Mapping):
+        return values.choice(("counts",))(value)
+    found = {values.word(key): values.number_list(given) for key, given in value.items()}
+    x, counts = found.get("x", ()), found.get("counts", ())
+    if len(found) != 2 or not 2 <= len(x) == len(counts) <= limits.TABLE_VALUES:
+        raise InputError('is not "counts", nor a table like { x = [0, 9], counts = [4000, 5000] }')
+    if list(x) != sorted(set(x)):
+        raise InputError("has places that do not rise; list them in rising order")
+    if min(counts) <= 0:
+        raise InputError("has a count that is not positive; leave that place out")
+    return {"x": x, "counts": counts}
+
+
 def hours(value: Any) -> tuple[str, ...]:
     found = tuple(str(moment(item)) for item in values.as_list(value))
     if len(found) != 2 or any(":" not in text or "-" in text for text in found):

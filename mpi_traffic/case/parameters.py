@@ -17,9 +17,11 @@ from mpi_traffic.case import tables, values
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formula
 from mpi_traffic.formulas.lookup import Lookup
+from mpi_traffic.measurements import estimates
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.stated import written_factor
+from mpi_traffic.measurements.units import factor
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
 TAKEN = {*VARIABLES, *CONSTANTS, *FUNCTIONS, *SPELLINGS, *keyword.kwlist}
@@ -31,6 +33,14 @@ def _numbers(value: Any) -> float | tuple[float, ...]:
     if not 0 < len(value) <= limits.TABLE_VALUES:
         raise InputError(f"has {len(value):,} numbers; give from 1 to {limits.TABLE_VALUES:,}")
     return values.number_list(value)
+
+
+def _values(value: Any) -> str | float | tuple[float, ...]:
+    if not (isinstance(value, str) and value.strip()[:1].isalpha()):
+        return _numbers(value)
+    if (kind := " ".join(re.split(r"[\s_-]+", value.strip().lower()))) not in estimates.KINDS:
+        raise InputError(f"is not a number; {values.suggestion(kind, estimates.KINDS)}")
+    return kind
 
 
 def _places(value: Any) -> str | tuple[float, ...]:
@@ -49,7 +59,7 @@ class Varying:
 
     x: str | tuple[float, ...] | None = tables.key(_places, None)
     t: str | tuple[float, ...] | None = tables.key(_places, None)
-    value: float | tuple[float, ...] | None = tables.key(_numbers, None)
+    value: str | float | tuple[float, ...] | None = tables.key(_values, None)
     between: str = tables.key(values.choice(("level", "linear")), "level")
     file: str | None = tables.key(values.path, None)
     column: str | None = tables.key(values.name, None)
@@ -74,6 +84,7 @@ class Surroundings:
     find_file: Callable[[str], Path]
     units: tables.Units | None
     measurements: Measurements | None
+    fitted_times: Callable[[], Measurements]  # those of them that values may be read off
 
 
 def read_parameters(given: Mapping[str, Any], around: Surroundings) -> dict[str, float | Varying]:
@@ -112,6 +123,8 @@ def _resolved(key: str, table: Varying, around: Surroundings) -> Varying:
         raise refusal(
             key, tables.as_dict(table), "needs a file and a column together; give both, or neither"
         )
+    if isinstance(table.value, str):
+        table = replace(table, value=_read_off(f"{key}.value", table, around))
     numbers: Any = table.value
     if table.file and table.column:
         table = replace(table, file=str(around.find_file(table.file)))
@@ -124,6 +137,7 @@ def _resolved(key: str, table: Varying, around: Surroundings) -> Varying:
         places = _listed(
             f"{key}.{sources[0]}", getattr(table, sources[0]), table.variable, around.measurements
         )
+        table = replace(table, x=tuple(places.tolist())) if table.x else table
     if np.ndim(numbers) and len(numbers) != len(places):
         remedy = "give one for each, or one number"
         complaint = f"has {len(numbers):,} values for {len(places):,} places; {remedy}"
@@ -132,6 +146,18 @@ def _resolved(key: str, table: Varying, around: Surroundings) -> Varying:
         table,
         lookup=Lookup(places, np.full(len(places), numbers, float), table.between == "linear"),
     )
+
+
+def _read_off(key: str, table: Varying, around: Surroundings) -> tuple[float, ...]:
+    if table.x != "stations" or not around.measurements:
+        complaint = 'needs x = "stations", in a case with [measured]; give numbers instead'
+        raise refusal(key, table.value, complaint)
+    found, unit = (
+        around.fitted_times(),
+        factor("km/h", around.units.speed) if around.units else None,
+    )
+    numbers = values.read(key, table.value, lambda kind: estimates.first_values(found, kind, unit))
+    return tuple(numbers.tolist())
 
 
 def _listed(key: str, given: Any, variable: str, measurements: Measurements | None) -> Reals:

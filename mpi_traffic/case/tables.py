@@ -122,7 +122,7 @@ class Measured:
     file: str | tuple[str, ...] = key(measured_values.files)
     skip: tuple[float, ...] = key(values.number_list, ())
     direction: str | None = key(values.choice(("rising", "falling")), None)
-    score_from: float | None = key(values.not_negative, None)
+    score_from: float | str | None = key(measured_values.start_of_scores, None)
     end_speed: str | None = key(values.choice(("measured", "law")), None)
     columns: dict[str, str] | None = table_key(measured_values.columns)
     units: dict[str, str] | None = table_key(measured_values.units)
@@ -139,7 +139,7 @@ class Measured:
     hours: tuple[str, ...] | None = key(measured_values.hours, None)
     daily: bool = extra_key(values.flag, False)
     warm_up: float = extra_key(values.not_negative, 0.0)
-    ramps: str | None = key(values.choice(("counts",)), None)
+    ramps: str | dict[str, tuple[float, ...]] | None = table_key(measured_values.ramps)
 
 
 @dataclass(frozen=True)

@@ -26,9 +26,15 @@ def with_first_row(case: Case) -> Case:
     if found is None:
         return case
     _check_keys(case)
-    case = replace(case, notices=case.notices + found.notices + _check_speeds(case))
-    if case.initial.file is not None or case.initial.density is not None:
-        return case
+    notices = case.notices + found.notices + _check_speeds(case)
+    return replace(case, notices=notices, profile=first_profile(case))
+
+
+def first_profile(case: Case) -> Profile | None:
+    """From the first row, unless the case has initial data of its own."""
+    found = case.measurements
+    if not found or case.initial.file is not None or case.initial.density is not None:
+        return case.profile
     row = {"density": found.density[0].copy(), "speed": found.speed[0].copy()}
     for name, values in row.items():
         for station in STATION_OF_END.values():
@@ -40,7 +46,7 @@ def with_first_row(case: Case) -> Case:
         along_road = Series.bridging(places, solved(case, name, values))
         if along_road and getattr(case.initial, name) is None:
             columns[name] = along_road.at(columns["x"])
-    return replace(case, profile=Profile(columns))
+    return Profile(columns)
 
 
 def _check_keys(case: Case) -> None:
@@ -59,18 +65,28 @@ def _check_keys(case: Case) -> None:
         if end in measured_ends(case):
             remedy = f"leave it out, or give [{end}]"
             raise refusal(key, place, f"is not at the station at {station:g}; {remedy}")
-    if case.time.end > found.t[-1] * (1 + 1e-9):
-        complaint = f"is past the last measurement; make it at most {found.t[-1]:.12g}"
-        raise refusal("time.end", case.time.end, complaint)
-    if (case.measured.score_from or 0) > case.time.end:
-        complaint = f"leaves nothing to score; make it less than {case.time.end:g}"
-        raise refusal("measured.score_from", case.measured.score_from, complaint)
+    _check_times(case)
     if ends_follow_the_law(case) and not case.vehicles.has_speed_law:
         complaint = "needs a speed as a function of rho; give that as model.speed, or remove this"
         raise refusal("measured.end_speed", "law", complaint)
     for key, value in tables.as_dict(case.initial).items():
         if key.endswith("_scale") and case.initial.file is None:
             raise refusal(f"initial.{key}", value, "applies only to initial.file; remove it")
+
+
+def _check_times(case: Case) -> None:
+    found, end = case.measurements, case.time.end
+    assert found and case.measured
+    if end > (longest := max(run.t[-1] for run in found.of_runs)) * (1 + 1e-9):
+        last = "the last measurement" + " of every day" * found.has_several_days
+        raise refusal("time.end", end, f"is past {last}; make it at most {longest:.12g}")
+    if case.measured.warm_up >= end:
+        complaint = f"leaves nothing to score; make it less than {end:g}"
+        raise refusal("measured.warm_up", case.measured.warm_up, complaint)
+    # A fitted case may be run for one of its fitted days.
+    if case.score_from > end and not case.measured.daily:
+        complaint = f"leaves nothing to score; make it less than {end:g}"
+        raise refusal("measured.score_from", case.score_from, complaint)
 
 
 def _driving(field: Reals) -> Reals:

@@ -1,10 +1,11 @@
 """From a file, a bundled name or a dictionary to a checked Case."""
 
+import functools
 import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mpi_traffic.case import document, tables, values
 from mpi_traffic.case.document import Document
@@ -22,7 +23,7 @@ from mpi_traffic.loading.choosing import (
 )
 from mpi_traffic.loading.defaults import with_defaults
 from mpi_traffic.loading.first_defaults import EXTRA
-from mpi_traffic.loading.measured import filled_in, find_file, measurements_of
+from mpi_traffic.loading.measured import filled_in, find_file, fitted_times, measurements_of
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.profile import read_profile
 from mpi_traffic.models.laws import LAWS
@@ -113,7 +114,10 @@ def _build(
     checks.check_road(parts["road"])
     parts["units"], scales = read_units(parts["units"], parts["model"].top_speed)
     around = Surroundings(
-        lambda file: find_file(file, directory.absolute()), parts["units"], measurements
+        lambda file: find_file(file, directory.absolute()),
+        parts["units"],
+        measurements,
+        functools.cache(lambda: fitted_times(written, directory, cast(Measurements, measurements))),
     )
     parameters = read_parameters(given.get("parameters", {}), around)
     notices = tuple(n for p in parameters.values() if isinstance(p, Varying) for n in p.notices)

@@ -6,18 +6,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from mpi_traffic.case import document, tables
+from mpi_traffic.case import document, tables, values
 from mpi_traffic.case.document import Document
 from mpi_traffic.case.measured_values import FRAME, is_frame
 from mpi_traffic.case.units import read_units
 from mpi_traffic.case.values import as_list
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.loading import suspicions
-from mpi_traffic.measurements import patterns
+from mpi_traffic.measurements import estimates, patterns
 from mpi_traffic.measurements.detectors import Measurements, read_measurements
 from mpi_traffic.measurements.request import Request
 
 TABLES_WITHIN = ("columns", "units", "stations", "keep", "drop")
+FEWEST_FITTED_TIMES = 2
 
 
 def find_file(name: str, directory: Path) -> Path:
@@ -93,8 +94,34 @@ def _by_column(given: Mapping[str, str] | None) -> dict[str, str]:
 def filled_in(given: Document, directory: Path, found: Measurements) -> Document:
     """With the road and the span of the measurements, where the case leaves them out."""
     road = {"start": float(found.x[0]), "end": float(found.x[-1]), "ends": "open"}
+    table = measured_table(given, directory)
+    if table.ramps == "counts":
+        fitted = fitted_times(given, directory, found)
+        x, counts = values.read("measured.ramps", "counts", lambda _: estimates.mean_counts(fitted))
+        table = replace(table, ramps={"x": tuple(x.tolist()), "counts": tuple(counts.tolist())})
+    if isinstance(table.score_from, str):
+        table = replace(table, score_from=max(_first_scored(table, found), 0.0))
+    longest = max(float(run.t[-1]) for run in found.of_runs)
     return given | {
-        "measured": tables.as_dict(measured_table(given, directory)),
+        "measured": tables.as_dict(table),
         "road": road | given.get("road", {}),
-        "time": {"end": float(found.t[-1])} | given.get("time", {}),
+        "time": {"end": longest} | given.get("time", {}),
     }
+
+
+def fitted_times(given: Document, directory: Path, found: Measurements) -> Measurements:
+    """What first values and count ratios are read off: all before `score_from`, if that is set."""
+    table = measured_table(given, directory)
+    if not table.score_from:
+        return found
+    until = _first_scored(table, found)
+    if found.t.searchsorted(until) < FEWEST_FITTED_TIMES:
+        complaint = "leaves no earlier times to read counts or first values off; make it later"
+        raise refusal("measured.score_from", table.score_from, complaint)
+    return found.before(until)
+
+
+def _first_scored(table: tables.Measured, found: Measurements) -> float:
+    if isinstance(table.score_from, str):
+        return values.read("measured.score_from", table.score_from, found.time_of)
+    return table.score_from or 0.0

@@ -15,6 +15,17 @@ def check_keys(case: Case) -> None:
     for k, ramp in enumerate(case.ramp):
         _check_ramp(case.road, f"ramp.{k}", ramp)
     _check_detectors(case.road, case.output.detectors)
+    if case.measured and case.measured.ramps:
+        _check_count_ramps(case)
+
+
+def _check_count_ramps(case: Case) -> None:
+    for model in (model for model in case.models if not model.takes_count_ramps):
+        complaint = (
+            f"adds traffic in proportion to the flow, which {model.name} cannot; "
+            "use a [[macro]] such as lwr alone, or give [[ramp]] tables in its place"
+        )
+        raise refusal("measured.ramps", "counts", complaint)
 
 
 def _check_units(case: Case) -> None:

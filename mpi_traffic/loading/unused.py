@@ -55,7 +55,8 @@ def _keys_read(case: Case) -> Iterator[str]:
     at_an_end = any(
         end and (end.speed is None or end.flow is not None) for end in (upstream, downstream)
     )
-    if case.state == "headway" or (needs_state and not given) or at_an_end or case.ramp:
+    has_ramps = case.ramp or (case.measured and case.measured.ramps)
+    if case.state == "headway" or (needs_state and not given) or at_an_end or has_ramps:
         yield "model.speed"
 
 

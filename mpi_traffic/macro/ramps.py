@@ -18,6 +18,7 @@ class Ramps(NamedTuple):
     first_cell: int
     dx: float
     shares: Reals  # this part of the flows through both faces leaves exp(−depth) of a steady flow
+    jam: Reals  # where the share is negative, the density up to which traffic joins
     joining: Reals  # [stage, cell]: rates of the density
     leaving: Reals
     joined: Reals  # the density that came, from the start of the step to the latest stage
@@ -32,7 +33,10 @@ class Ramps(NamedTuple):
         cells = np.union1d(np.flatnonzero(shares), rows["cell"] - first)
         joining, leaving = np.zeros((2, stages, stop - first))
         joined, tally = np.zeros(stop - first), np.zeros((2, stop - first))
-        return cls(rows, cells, first, grid.dx, shares, joining, leaving, joined, tally)
+        jam = np.zeros(stop - first)
+        if problem.road.count_ramps:
+            jam[:] = problem.road.jam_at(grid.centres)[first:stop]
+        return cls(rows, cells, first, grid.dx, shares, jam, joining, leaving, joined, tally)
 
 
 def find_rates(
@@ -50,6 +54,8 @@ def find_rates(
         joining[i], wanted = 0.0, ramps.shares[i] * (flux[i, 0] + flux[i + 1, 0])
         there = own[i, 0] * per_dt + (flux[i, 0] - flux[i + 1, 0]) * per_dx
         leaving[i] = max(min(wanted, there), 0.0)
+        if ramps.shares[i] < 0.0:
+            joining[i], leaving[i] = max(min(-wanted, ramps.jam[i] * per_dt - there), 0.0), 0.0
         for k in range(1, own.shape[1]):
             share = ramps.shares[i] * leaving[i] / wanted if wanted else 0.0
             source[i, k] -= share * (flux[i, k] + flux[i + 1, k])

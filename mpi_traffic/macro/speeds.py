@@ -13,7 +13,9 @@ FARTHEST = 1e6
 
 def lone_states(problem: MacroProblem) -> Reals:
     """For each cell, the state of those who join it from a ramp while it is empty."""
-    states = np.zeros(problem.grid.cells)
+    states, initial = np.zeros(problem.grid.cells), problem.road.initial
+    if problem.road.count_ramps:
+        states[:] = np.interp(problem.grid.centres, initial.centres, initial.state)
     for ramp in problem.road.on_ramps:
         state = lone_state(ramp.lone_state, ramp.start, problem.driver)
         states[ramp.parts(problem.grid) > 0] = state

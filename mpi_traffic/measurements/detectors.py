@@ -57,6 +57,17 @@ class Measurements:
         return np.where(steps > STEPS_IN_A_PAUSE, steps.round() - 1, 0).astype(np.int64)
 
     @cached_property
+    def intervals(self) -> tuple[Reals, Reals]:
+        """When each row begins and ends: halfway to its neighbours, but not far into a pause."""
+        t = self.t
+        steps, middles = np.diff(t), 0.5 * (t[:-1] + t[1:])
+        usual = np.quantile(steps, 0.5, method="lower")
+        pause = steps > STEPS_IN_A_PAUSE * usual
+        begins = np.where(pause, t[1:] - usual / 2, middles)
+        ends = np.where(pause, t[:-1] + usual / 2, middles)
+        return np.append(t[0], begins), np.append(ends, t[-1])
+
+    @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.sha256(repr(self.density.shape).encode())
         for array in (self.x, self.t, self.density, self.speed, self.flow):
@@ -68,6 +79,26 @@ class Measurements:
     def days(self) -> tuple[Day, ...]:
         """Those that have rows. Times that are plain numbers make one day."""
         return self.calendar.days if self.calendar else (Day("", slice(0, len(self.t))),)
+
+    @property
+    def has_several_days(self) -> bool:
+        """That are each a run of their own."""
+        return self.is_daily and len(self.days) > 1
+
+    @cached_property
+    def runs(self) -> tuple[Day, ...]:
+        """The days that can be run: with two times or more, and a density at both ends."""
+        if not self.has_several_days:
+            return (Day(self.days[0].date, slice(0, len(self.t))),)
+        known = ~np.isnan(self.density[:, [0, -1]])
+        return tuple(d for d in self.days if len(known[d.rows]) > 1 and known[d.rows].any(0).all())
+
+    @cached_property
+    def of_runs(self) -> tuple["Measurements", ...]:
+        """Those of each of the `runs`."""
+        if not self.has_several_days:
+            return (self,)
+        return tuple(self.day(self.days.index(run)) for run in self.runs)
 
     @property
     def time_of_day(self) -> Reals | None:
@@ -161,6 +192,7 @@ def _judged(readings: Readings) -> Measurements:
         readings=readings,
     )
     remarks = [*readings.conversion.notices, *remarks, *_pauses(measured, readings)]
+    remarks += _days_not_run(measured, readings.name)
     notices = (*readings.notices, *(f"{readings.name} {remark}" for remark in remarks))
     return replace(measured, notices=notices)
 
@@ -176,6 +208,17 @@ def _dead_stations(found: fields.Fields, positions: Reals) -> list[str]:
     if dead[1:-1].all():
         raise InputError("no station between the ends has any data; add one that has")
     return [f"has only gaps or zeros at {listed(positions[dead])}"] if dead.any() else []
+
+
+def _days_not_run(found: Measurements, name: str) -> list[str]:
+    if not found.has_several_days or len(found.runs) == len(found.days):
+        return []
+    cause = "has a single time, or no density at an end,"
+    if not found.runs:
+        raise InputError(f"{name} {cause} on every day; remove measured.daily, or skip that end")
+    dates = [d.date or f"day {k + 1}" for k, d in enumerate(found.days) if d not in found.runs]
+    more = f" and {len(dates) - 5:,} more" * (len(dates) > 5)
+    return [f"{cause} on {', '.join(dates[:5])}{more}; such a day is neither run nor scored"]
 
 
 def _pauses(found: Measurements, readings: Readings) -> list[str]:

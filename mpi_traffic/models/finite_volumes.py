@@ -27,6 +27,8 @@ FAST_WAVES = 50
 
 
 class FiniteVolumes(MacroModel):
+    takes_count_ramps = True
+
     @property
     @abstractmethod
     def problem(self) -> MacroProblem: ...

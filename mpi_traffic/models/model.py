@@ -44,6 +44,8 @@ class Model(ABC):
     output_grid: Grid
     # Whether it knows more of the speeds than their mean.
     knows_spread = False
+    # Whether traffic can join it in proportion to the flow.
+    takes_count_ramps = False
 
     @abstractmethod
     def solver(self, team: Team, stopwatch: Stopwatch, saved: Saved | None = None) -> Solver: ...

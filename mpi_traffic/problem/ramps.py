@@ -46,3 +46,15 @@ class OffRamp(Ramp):
     def depths(self, grid: Grid) -> Reals:
         """Of the vehicles that drive through a cell, exp(−depth) stay on the road."""
         return -math.log(max(1 - self.share, LEAST_LEFT)) * self.parts(grid)
+
+
+@dataclass(frozen=True)
+class CountRamps:
+    """Ramps that nobody measured: from each place to the next, the flow changes as the counts do."""
+
+    places: tuple[float, ...]
+    counts: tuple[float, ...]
+
+    def depths(self, grid: Grid) -> Reals:
+        """As for an off-ramp, and negative where traffic joins."""
+        return -np.diff(np.interp(grid.edges, self.places, np.log(self.counts)))

@@ -55,11 +55,11 @@ def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Regi
         slowest, fastest, highest_w = _relaxed(
             road, driver.V, pressure, high, slowest, fastest, highest_w
         )
-    if road.on_ramps:
+    if road.on_ramps or road.count_ramps:
         flows = (
             np.inf if r.queues else r.flow.at(0, road.sample_times).max() for r in road.on_ramps
         )
-        flow = sum(flows)
+        flow = np.inf if road.count_ramps else sum(flows)
         once = high + flow / slowest if road.is_open and slowest > 0 else np.inf
         filled = min(once, road.densest)
         _require_sound(pressure, high, filled)
@@ -68,7 +68,7 @@ def region(road: Road, driver: Driver, pressure: Formula, relaxes: bool) -> Regi
     if densest is None:
         raise Unsound("never grows enough to stop the fastest traffic, not even", FARTHEST * high)
     thinnest = None
-    if not (empties or relaxes or road.off_ramps):
+    if not (empties or relaxes or road.off_ramps or road.count_ramps):
         thinnest = _reaching(pressure, low, max(floor, low / FARTHEST), w.min() - fastest)
     if thinnest is None:
         _require_sound(pressure, thinnest := floor, high)
@@ -114,7 +114,7 @@ def _relaxed(
     # The curve u = V(ρ) must leave the region by its corner, or else at the jam density.
     corners = (rho >= high) & (speeds <= slowest) & (w >= np.fmax.accumulate(w).clip(highest_w))
     # A ramp can fill the road beyond any corner.
-    has_corner = corners.any() and not speed.uses("x", "t") and not road.on_ramps
+    has_corner = corners.any() and not (speed.uses("x", "t") or road.on_ramps or road.count_ramps)
     last = int(corners.argmax()) if has_corner else len(rho) - 1
     _require_sound(pressure, high, rho[last])
     free = float(np.nan_to_num(speed.at(0.0, x, times)).max())

@@ -11,7 +11,7 @@ from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import Grid
 from mpi_traffic.problem.ends import End
-from mpi_traffic.problem.ramps import OffRamp, OnRamp
+from mpi_traffic.problem.ramps import CountRamps, OffRamp, OnRamp
 
 # Times this close, relative to their size, differ by rounding alone.
 SAME_TIME = 1e-13
@@ -62,6 +62,7 @@ class Road:
     downstream: End | None = None
     on_ramps: tuple[OnRamp, ...] = ()
     off_ramps: tuple[OffRamp, ...] = ()
+    count_ramps: CountRamps | None = None
     detectors: tuple[float, ...] = ()
     # Where a road is measured, the times at which its stations are read. Steps land on them too.
     readings: Reals = field(default_factory=lambda: np.empty(0))
@@ -76,7 +77,7 @@ class Road:
 
     @property
     def keeps_its_mass(self) -> bool:
-        return not (self.is_open or self.on_ramps or self.off_ramps)
+        return not (self.is_open or self.on_ramps or self.off_ramps or self.count_ramps)
 
     @property
     def is_tallied(self) -> bool:
@@ -84,8 +85,12 @@ class Road:
         return bool(self.detectors) or len(self.readings) > 0 or not self.keeps_its_mass
 
     def depths(self, grid: Grid) -> Reals:
-        """Of the vehicles that drive through a cell, exp(−depth) take no off-ramp."""
-        return sum((ramp.depths(grid) for ramp in self.off_ramps), np.zeros(grid.cells))
+        """Of the vehicles that drive through a cell, exp(−depth) take no off-ramp.
+
+        With `count_ramps` a depth may be negative: traffic joins in proportion to the flow.
+        """
+        ramps = (*self.off_ramps, self.count_ramps)
+        return sum((ramp.depths(grid) for ramp in ramps if ramp), np.zeros(grid.cells))
 
     def samples_for(self, formula: Formula) -> tuple[Reals, Reals]:
         """x and t, shaped so that `formula.at(densities, x, t)` is [time, place, density].

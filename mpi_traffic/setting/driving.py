@@ -9,7 +9,8 @@ import numpy as np
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
-from mpi_traffic.measurements.series import Series, intervals
+from mpi_traffic.measurements.series import Series
+from mpi_traffic.problem.ramps import CountRamps
 from mpi_traffic.problem.state import Driver
 
 STATION_OF_END = {"upstream": 0, "downstream": -1}
@@ -54,6 +55,20 @@ def end_series(case: CaseData, end: str) -> tuple[Series, Series | None]:
     return density, None if ends_follow_the_law(case) else state
 
 
+def densities_of_all_days(case: CaseData) -> Reals:
+    """Those that drive any day of several, so that one check of V serves them all."""
+    found = case.measurements
+    if not (found and found.has_several_days):
+        return np.empty(0)
+    first_rows = found.density[[run.rows.start for run in found.runs]]
+    return solved(case, "density", np.append(first_rows, found.density[:, [0, -1]]))
+
+
+def count_ramps(case: CaseData) -> CountRamps | None:
+    table = case.measured and case.measured.ramps
+    return CountRamps(table["x"], table["counts"]) if isinstance(table, dict) else None
+
+
 def peak_times(case: CaseData) -> Reals:
     """The solvers' times at which an end is at its densest, fastest or slowest, or near to two.
 
@@ -76,6 +91,6 @@ def reading_times(case: CaseData) -> Reals:
     """The bounds of the measured rows' intervals, in the case's units."""
     if not case.measurements:
         return np.empty(0)
-    times = np.union1d(*intervals(case.measurements.t))
+    times = np.union1d(*case.measurements.intervals)
     # One that the run's end misses by rounding alone is still made.
     return np.where(np.isclose(times, case.time.end, rtol=1e-9, atol=0), case.time.end, times)

@@ -14,6 +14,7 @@ from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.road import distinct
+from mpi_traffic.setting import driving
 from mpi_traffic.setting.setting import Setting
 
 ROUND_OFF = 1e-12
@@ -99,7 +100,8 @@ def _times(case: Setting, formulas: Collection[Formula], count: int = TIMES) -> 
 def highest_given_density(case: Setting) -> float:
     road = case.solved_road
     ends = (end.density for end in (road.upstream, road.downstream) if end and end.density)
-    found = np.concatenate([road.initial.density, *(d.at(road.sample_times) for d in ends)])
+    given = [road.initial.density, *(density.at(road.sample_times) for density in ends)]
+    found = np.concatenate([*given, driving.densities_of_all_days(case)])
     return float(found[np.isfinite(found)].max()) * case.scales.density
 
 

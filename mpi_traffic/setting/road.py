@@ -54,6 +54,7 @@ def build_road(case: CaseData, driver: Driver) -> Road:
         sample_times=np.union1d(samples(formulas.values(), "t", 0.0, duration, switches), peaks),
         on_ramps=tuple(_on_ramps(case, formulas, initial)),
         off_ramps=tuple(OffRamp(r.start, r.end, r.share) for r in case.ramp if r.share is not None),
+        count_ramps=driving.count_ramps(case),
         detectors=case.output.detectors,
         readings=driving.reading_times(case) / case.scales.time,
     )

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from mpi_traffic.analysis.scores import Scorer
+from mpi_traffic.analysis.scores import Fields, Scorer, of_all_days
 from mpi_traffic.arrays import Reals
 from mpi_traffic.io import layout
 from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.days import day_cases, day_names, has_several_days
 from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.loop import Simulation
@@ -22,7 +23,12 @@ READ_WITH = ("measured", "units")
 
 
 def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> dict[str, Reals]:
-    """Collective. The arrays that a result would hold, by their paths. `look` is called often."""
+    """Collective. The arrays that a result would hold, by their paths. `look` is called often.
+
+    Those of several days are under days/NAME/, and the readings of them all at the usual paths.
+    """
+    if has_several_days(case):
+        return _solve_days(case, team, look)
     if case.breach:
         raise case.breach.error
     for model in case.models:
@@ -39,18 +45,38 @@ def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> di
     for group in layout.groups(case):
         found |= {f"{group.path}/{name}": axis for name, axis in group.coordinates.items()}
     if case.measurements:
-        found |= team.from_leader(lambda: _at_the_stations(case, simulation))
+        tracks = cast(dict[str, MeasuredTrack], simulation.tracks)
+        found |= team.from_leader(
+            lambda: _at_the_stations(case, {group: t.readings() for group, t in tracks.items()})
+        )
     return {"time": times, **found, **simulation.revised()}
 
 
-def _at_the_stations(case: Case, simulation: Simulation) -> dict[str, Reals]:
+def _solve_days(case: Case, team: Team, look: Callable[[], None]) -> dict[str, Reals]:
+    days = {
+        n: solve(day, team, look) for n, day in zip(day_names(case), day_cases(case), strict=True)
+    }
+    readings = {
+        model.group: of_all_days(
+            case,
+            [
+                {n: day[f"{model.group}/measured/{n}"] for n in layout.READINGS}
+                for day in days.values()
+            ],
+        )
+        for model in case.models
+    }
+    found = {f"days/{name}/{path}": day[path] for name, day in days.items() for path in day}
+    return found | _at_the_stations(case, readings)
+
+
+def _at_the_stations(case: Case, by_group: Mapping[str, Fields]) -> dict[str, Reals]:
     assert case.measurements
     found = {f"measured/{name}": getattr(case.measurements, name) for name in layout.READINGS}
     found |= {"measured/moment": case.measurements.t, "measured/station": case.measurements.x}
-    for group, track in simulation.tracks.items():
-        assert isinstance(track, MeasuredTrack)
-        readings = track.readings()
-        errors = {f"error_{n}": np.array(e) for n, e in Scorer(case).mean_errors(readings).items()}
+    scorer = Scorer(case)
+    for group, readings in by_group.items():
+        errors = {f"error_{n}": np.array(e) for n, e in scorer.mean_errors(readings).items()}
         found |= {f"{group}/measured/{name}": rows for name, rows in (readings | errors).items()}
     return found
 

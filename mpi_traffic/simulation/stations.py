@@ -9,7 +9,6 @@ from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
 from mpi_traffic.io import measured
 from mpi_traffic.loading.case import Case
 from mpi_traffic.logbook import Log
-from mpi_traffic.measurements.series import intervals
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.track import Gauges, Track
@@ -31,7 +30,7 @@ class MeasuredTrack(Track):
         super().__init__(case, model, team, solver, saved)
         assert case.measurements
         self._stations = Gauges(case.measurements.x, model.grid, self._road.is_open)
-        begins, ends = intervals(case.measurements.t)
+        begins, ends = case.measurements.intervals
         stops = np.union1d(begins, ends)
         self._begins, self._ends = stops.searchsorted(begins), stops.searchsorted(ends)
         self._stops = self._road.readings
