@@ -92,13 +92,16 @@ class Pool:
         return finished, stop
 
     def products(
-        self, problem: Problem, point: Point, beside: Sequence[Point], steps: Reals
+        self, problem: Problem, point: Point, chosen: range, beside: Sequence[Point], steps: Reals
     ) -> Reals:
-        """Of the residuals (row 0) and their slopes towards each point beside, with each other."""
+        """Of the residuals (row 0) and their slopes towards each point beside, with each other.
+
+        They are summed over the chosen runs.
+        """
         total = np.zeros((len(beside) + 1, len(beside) + 1))
         at_once = max(1, MOST_ERRORS // (len(total) * problem.errors_per_run))
-        for first in range(0, problem.runs, at_once):
-            runs = range(problem.runs)[first : first + at_once]
+        for first in range(0, len(chosen), at_once):
+            runs = chosen[first : first + at_once]
             done, stop = self._ask(problem, [(p, r) for p in (point, *beside) for r in runs], True)
             if stop:
                 raise stop

@@ -18,6 +18,9 @@ SEED = 0
 POPULATION_PER_KEY, LEAST_POPULATION = 4, 8
 # As parts of the way from one bound to the other.
 DIFFERENCES = (0.03, 0.01, 0.003)  # Wave fronts put kinks in the cost, where small ones stall.
+# Far from the best values, a few of many days point the way. For each of the differences, one run
+# in so many is taken for slopes, if they would otherwise take more runs than the second number.
+THINNING, MANY_RUNS = (4, 2, 1), 200
 SCAN_STEPS = (0.03, 0.1, 0.3, 1.0)
 FIRST_RADIUS, SHORTEST_STEP = 0.1, 3e-4
 MOST_SLOPES = 8  # for each of the differences
@@ -124,9 +127,13 @@ class Search:
             for *_, own in self.problem.unknowns.keys
             for block in np.array_split(ways[own], min(pieces or len(own), len(own)))
         ]
-        return [self._descend(np.array(blocks), difference) for difference in DIFFERENCES][-1]
+        for difference, thinning in zip(DIFFERENCES, THINNING, strict=True):
+            is_long = len(blocks) * self.problem.runs > MANY_RUNS
+            stride = min(thinning, self.problem.runs) if is_long else 1
+            settled = self._descend(np.array(blocks), difference, stride)
+        return settled
 
-    def _descend(self, blocks: Reals, difference: float) -> bool:
+    def _descend(self, blocks: Reals, difference: float, stride: int) -> bool:
         """`least_squares`, on residuals that are turned so that only the first is not zero.
 
         Its steps are the same, and it needs only costs and products, which the journal can hold.
@@ -145,7 +152,8 @@ class Search:
             gains_little = len(costs) > 1 and costs[-1] > costs[-2] * (1 - LEAST_GAIN)
             if gains_little or len(costs) > MOST_SLOPES or not costs[-1]:
                 raise _Enough
-            return self._turned_slopes(point, blocks, difference)
+            runs = range(len(costs) % stride, self.problem.runs, stride)
+            return self._turned_slopes(point, runs, blocks, difference)
 
         # It keeps strictly within its bounds, and a value must be able to reach ours.
         room = [
@@ -158,15 +166,17 @@ class Search:
             )
         return len(costs) <= MOST_SLOPES
 
-    def _turned_slopes(self, point: Point, blocks: Reals, difference: float) -> Reals:
-        if not self._journal.get(question := (point, difference, len(blocks))):
+    def _turned_slopes(self, point: Point, runs: range, blocks: Reals, difference: float) -> Reals:
+        if not self._journal.get(question := (point, difference, len(blocks), *runs)):
             steps = np.where(blocks @ np.subtract(point, 0.5) < 0, difference, -difference)
             beside = [as_point(row) for row in point + steps[:, None] * blocks]
-            found = self._pool.products(self.problem, point, beside, steps)
+            found = self._pool.products(self.problem, point, runs, beside, steps)
             self._journal.add({question: found.tolist()})
         self._probes += len(blocks)
         products, pull = np.array(self._journal.get(question)), blocks * self.problem.pull
-        self.curvature, cost, pulled = products[1:, 1:], self.seen[point].cost, self._pulled[point]
+        cost, pulled = self.seen[point].cost, self._pulled[point]
+        products *= cost / (products[0, 0] or cost)  # These runs stand for all.
+        self.curvature = products[1:, 1:]
         back = pull @ np.subtract(point, self.problem.start)
         first = (products[0, 1:] * pulled / cost + cost * back) / math.sqrt(pulled)
         if not first.any():
