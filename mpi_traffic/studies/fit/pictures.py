@@ -14,10 +14,9 @@ from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.drawing import plain
 from mpi_traffic.analysis.measured_plots import side_by_side
 from mpi_traffic.analysis.scores import (
-    INTERPOLATION,
     Fields,
     Scorer,
-    interpolated,
+    baselines,
     measured_fields,
     unit_of,
     with_unit,
@@ -37,22 +36,31 @@ def _label(case: Case, text: str, quantity: str) -> str:
 
 
 def fields(models: Sequence[Fitted], scored: Case) -> Figure:
-    found = scored.measurements
+    """Of several days, the first that is held out."""
+    found, split = scored.measurements, Scorer(scored).start
     assert found
+    date, rows = found.runs[0]
+    if found.has_several_days:
+        date, rows = next(day for day in found.runs if found.t[day.rows.start] >= split)
+    t = found.t[rows] - found.t[rows.start]
 
     def dataset(given: Fields) -> xr.Dataset:
         def units(quantity: str) -> dict[str, str]:
             return {"units": unit_of(scored, quantity)} if scored.units else {}
 
         axes = {
-            "moment": ("moment", found.t, units("time")),
+            "moment": ("moment", t, units("time")),
             "station": ("station", found.x, units("length")),
         }
-        return xr.Dataset({name: ([*axes], f, units(name)) for name, f in given.items()}, axes)
+        return xr.Dataset({n: ([*axes], f[rows], units(n)) for n, f in given.items()}, axes)
 
     shown = [("measured", measured_fields(scored)), *((m.name, m.readings) for m in models)]
-    shown.append((INTERPOLATION, interpolated(scored)))
-    return side_by_side([(name, dataset(given)) for name, given in shown], Scorer(scored).start)
+    panels = [(name, dataset(given)) for name, given in (*shown, *baselines(scored))]
+    if not found.has_several_days:
+        return side_by_side(panels, split)
+    figure = side_by_side(panels)
+    figure.suptitle(f"The first day that is held out{date and ', '}{date}")
+    return figure
 
 
 def fundamental(models: Sequence[Fitted], scored: Case) -> Figure:
@@ -105,8 +113,8 @@ def stations(models: Sequence[Fitted], scored: Case, target: str) -> Figure:
     for k, model in enumerate(models):
         errors = scorer.by_station(model.readings, target)
         panel.plot(x, errors, ".-", color=drawing.colour(k), label=plain(model.name))
-    errors = scorer.by_station(interpolated(scored), target)
-    panel.plot(x, errors, ".--", color="0.35", label=INTERPOLATION)
+    for (name, given), style in zip(baselines(scored), (".--", ".:"), strict=False):
+        panel.plot(x, scorer.by_station(given, target), style, color="0.35", label=name)
     panel.set(xlabel=_label(scored, "x", "length"), ylim=(0, None))
     panel.set_ylabel(_label(scored, f"held-out error in {target}", target))
     panel.grid(alpha=0.25)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mpi_traffic.analysis.scores import INTERPOLATION, Scorer
+from mpi_traffic.analysis.scores import INTERPOLATION, USUAL_DAY, Scorer
 from mpi_traffic.case import document, tables, values
 from mpi_traffic.case.document import Document
 from mpi_traffic.errors import InputError, refusal
@@ -54,8 +54,8 @@ def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -
         raise tables.missing("measured.file", ", and a fit needs it")
     options, bounds = read_fit(given.get("fit", {}))
     entries = cases.macro_entries(given, "a fit")
-    if INTERPOLATION in entries:
-        raise refusal("macro.name", INTERPOLATION, "is that of the baseline; choose another")
+    for name in entries.keys() & {INTERPOLATION, USUAL_DAY}:
+        raise refusal("macro.name", name, "is that of a baseline; choose another")
     folder = folder or Path("results", f"{written.name}-fit")
     cases.check_folder(folder, source, entries)
     instead = "fit.until takes its place; measured.warm_up leaves out the first times"
@@ -123,7 +123,9 @@ def _problem(
     name: str, alone: Written, bounds: dict[str, Bounds], options: Options, keeps_end: bool
 ) -> tuple[Fitting, Document]:
     """Also returns the model's case, without the keys that it does not use."""
-    for_all_times = dict.fromkeys(("output", "measured.score_from", "optimise"))
+    assert alone.measurements
+    for_all_times: Document = dict.fromkeys(("measured.score_from", "optimise"))
+    for_all_times["output"] = {"every": float(alone.measurements.t[-1])}  # No snapshot is needed.
     for_all_times |= {} if keeps_end else {"time": None}
     training = alone._replace(document=document.changed(alone.document, for_all_times))
     first, case = _valid_start(name, training, bounds)

@@ -7,7 +7,8 @@ from pathlib import Path
 import tomli_w
 
 from mpi_traffic.analysis.export import write_csv
-from mpi_traffic.analysis.scores import INTERPOLATION, Scorer, data_lines, interpolated, with_unit
+from mpi_traffic.analysis.scores import INTERPOLATION, Scorer, baselines, data_lines, with_unit
+from mpi_traffic.case.values import as_list
 from mpi_traffic.studies.fit import pictures
 from mpi_traffic.studies.fit.outcome import Fit, Fitted
 from mpi_traffic.studies.fit.plan import Plan
@@ -22,12 +23,10 @@ def write_report(plan: Plan, models: Sequence[Fitted]) -> Fit:
     for model in models:
         heading = f"# Fitted to the {plan.aim}\n\n"
         write(cases[model.name], heading + tomli_w.dumps(model.document))
-    scorer, line = Scorer(scored), interpolated(scored)
-    scores = {model.name: scorer.mean_errors(model.readings) for model in models}
-    scores[INTERPOLATION] = scorer.mean_errors(line)
-    before = Scorer(scored, 0.0, plan.until)
-    seen = {model.name: before.mean_error(model.readings, target) for model in models}
-    seen[INTERPOLATION] = before.mean_error(line, target)
+    predictions = {model.name: model.readings for model in models} | dict(baselines(scored))
+    scorer, before = Scorer(scored), Scorer(scored, 0.0, plan.until)
+    scores = {name: scorer.mean_errors(fields) for name, fields in predictions.items()}
+    seen = {name: before.mean_error(fields, target) for name, fields in predictions.items()}
     order = [target, *(quantity for quantity in scores[INTERPOLATION] if quantity != target)]
     header = ["model", *(with_unit(scored, f"held-out {q} error", q) for q in order)]
     header.append(with_unit(scored, f"{target} error on the fitted times", target))
@@ -50,7 +49,9 @@ def _opening(plan: Plan) -> Iterator[str]:
     scored = plan.case
     assert scored.measured
     yield f"# Fit of {text(plan.name)}"
-    yield bullets([f"file: {scored.measured.file}", *data_lines(scored), *plan.notices])
+    yield bullets(
+        [f"file: {', '.join(as_list(scored.measured.file))}", *data_lines(scored), *plan.notices]
+    )
     yield "## Scores"
     yield (
         f"Each model was fitted to the {plan.aim}, then run from the first row and the "

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mpi_traffic.analysis.scores import INTERPOLATION, Fields, Scorer, interpolated, unit_of
+from mpi_traffic.analysis.scores import Fields, Scorer, baselines, unit_of
 from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.fit.findings import ALIKE
 from mpi_traffic.studies.fit.outcome import Fitted, parts
@@ -23,7 +23,7 @@ FIRST_TIMES, SUSPECT_START = 3, 3
 def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]:
     if model.failure:
         return [f"has no score, as it fails on the whole span: {model.failure}", *_values(model)]
-    against = [_against(model, INTERPOLATION, interpolated(scored), scored)]
+    against = [_against(model, name, fields, scored) for name, fields in baselines(scored)]
     for local in models:
         if local.is_local_baseline and not model.is_local_baseline:
             against.append(_against(model, local.name, local.readings, scored))
