@@ -21,6 +21,7 @@ from mpi_traffic.measurements import estimates
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.stated import written_factor
+from mpi_traffic.measurements.table import NoHeader
 from mpi_traffic.measurements.units import factor
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
@@ -174,8 +175,12 @@ def _from_file(
     assert table.file and table.column
     try:
         column = read_column(table.file, table.column, tables.as_dict(units) if units else None)
+    except NoHeader as error:
+        raise InputError(f"{key}.file: {error}; correct {key}.column, or the header") from None
     except InputError as error:
-        raise InputError(f"{key}.file: {error}") from None
+        # The keys of [measured] do not reach this file, so they are no remedy here.
+        complaint = re.sub(r"(, or set|, as in) measured\..*", "", str(error))
+        raise InputError(f"{key}.file: {complaint}") from None
     if len(column.places) > limits.TABLE_VALUES:
         raise refusal(
             f"{key}.file", table.file, f"has over {limits.TABLE_VALUES:,} rows; thin them out"

@@ -17,6 +17,7 @@ from mpi_traffic.formulas.lookup import Lookup
 
 LONGEST_TEXT = 1_000
 DEEPEST_NESTING = 50
+MOST_POINTS_KEPT = 4096
 
 # A number, a variable's name, or (operation, operand, ...). A named number is (PARAMETER, value).
 # That is never folded or unrolled, so the shape of a formula does not depend on its value.
@@ -85,6 +86,11 @@ class Formula:
 
     def kinds(self, variable: str, points: NDArray[np.float64]) -> NDArray[np.int64]:
         """For each point, the first at which this is the same formula in the other variables."""
+        if len(points) > MOST_POINTS_KEPT:
+            return self._kinds(variable, points)
+        return _kept_kinds(self, variable, np.asarray(points, float).tobytes()).copy()
+
+    def _kinds(self, variable: str, points: NDArray[np.float64]) -> NDArray[np.int64]:
         parts = [
             Formula("", (variable,), part).at(points) for part in _parts_in(self.tree, variable)
         ]
@@ -134,6 +140,11 @@ class Formula:
     def clipped(self) -> "Formula":
         """This formula, held to [0, 1]."""
         return Formula(self.text, self.variables, ("min", ("max", self.tree, 0.0), 1.0))
+
+
+@functools.lru_cache(maxsize=32)  # Setting up one solver asks the same a dozen times.
+def _kept_kinds(formula: Formula, variable: str, points: bytes) -> NDArray[np.int64]:
+    return formula._kinds(variable, np.frombuffer(points))
 
 
 def nodes_of(node: Node) -> Iterator[Node]:

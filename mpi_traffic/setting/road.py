@@ -149,7 +149,11 @@ def _with_densities(case: CaseData, road: Road, speed: Formula, typical: float) 
     densest, road = max(least, WITHOUT_A_JAM * typical), replace(road, typical=typical)
     x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)
     if has_law := case.vehicles.has_speed_law and case.state == "speed":
-        road = replace(road, jam_at=functools.partial(jam_densities, speed, t=t, typical=typical))
+        # Days that begin the search at the same round density share what it finds.
+        start = (
+            16.0 ** (np.log2(typical) // 4) if case.measured and case.measured.daily else typical
+        )
+        road = replace(road, jam_at=functools.partial(jam_densities, speed, t=t, typical=start))
     if not (case.units or case.ramp or case.road.ends == "open" or speed.uses("x", "t")):
         densest = least
     elif (jam := float(road.jam_at(x).max())) < np.inf:

@@ -1,5 +1,6 @@
 """Few places and times that still show all that the formulas of a road do."""
 
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -18,6 +19,14 @@ def samples(
     formulas: Collection[Formula], variable: str, low: float, high: float, cuts: Reals
 ) -> Reals:
     """Evenly spaced points, and some within each kind of stretch between the cuts."""
+    return _samples(tuple(formulas), variable, low, high, cuts.tobytes()).copy()
+
+
+@functools.lru_cache(maxsize=8)  # The days of a case ask for the same.
+def _samples(
+    formulas: tuple[Formula, ...], variable: str, low: float, high: float, packed_cuts: bytes
+) -> Reals:
+    cuts = np.frombuffer(packed_cuts)
     bounds = np.concatenate([[low], cuts[cuts < high], [high]])
     middles = 0.5 * (bounds[:-1] + bounds[1:])
     tests = [test.at(middles) for formula in formulas for test in comparisons(formula, variable)]
