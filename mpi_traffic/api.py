@@ -10,12 +10,13 @@ import xarray as xr
 from mpi_traffic.io import hosts
 from mpi_traffic.io.reader import open_result
 from mpi_traffic.loading import unused
-from mpi_traffic.loading.days import day_case
+from mpi_traffic.loading.days import day_case, has_several_days
 from mpi_traffic.loading.load import Source, load_case, read_source
 from mpi_traffic.models.rules import custom
 from mpi_traffic.models.rules.rule import Interaction
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation import daily
 from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.in_memory import Prepared
 from mpi_traffic.simulation.runner import run_case
@@ -43,6 +44,8 @@ def simulate(
     `case` is anything that `load_case` takes. `comm` is an mpi4py communicator, all of whose ranks
     must make this call; by default it is all launched ranks, or this process alone.
 
+    With `measured.daily` and several days, it returns a tree with each day's result as a child.
+
     `rule(state, partner, gap, density, parameter)` is a Numba function that returns a follower's
     new state, and takes the place of the interaction of `model.kind`.
 
@@ -58,6 +61,11 @@ def simulate(
         console = Console(team.leads, quiet)
         console.notify(*unused.notices_of_run(loaded))
         with Alarm(team).listening() as alarm:
+            if has_several_days(loaded):
+                daily.run_days(loaded, team, alarm, console, overwrite)
+                results = daily.results_of(loaded).items()
+                days = {name: hosts.read_on_each(path, team, open_result) for name, path in results}
+                return xr.DataTree(children=days)
             run_case(loaded, team, alarm, console, resume, overwrite)
         return hosts.read_on_each(Path(loaded.output.file), team, open_result)
 

@@ -13,6 +13,7 @@ from mpi_traffic.measurements.series import Series
 
 Fields = dict[str, Reals]  # density, speed and flow [time, station], in the case's units
 INTERPOLATION = "interpolation between the ends"
+USUAL_DAY = "the usual day"
 
 
 class Scorer:
@@ -94,6 +95,38 @@ def interpolated(case: Case) -> Fields:
     return fields
 
 
+def usual_day(case: Case) -> Fields | None:
+    """The mean of the other days at that station and time of day, if most times have one.
+
+    Only the times before `score_from` count, if that is set. Where they say nothing, interpolation
+    stands in, so that all predictions are scored on the same values.
+    """
+    found = case.measurements
+    assert found
+    if len(found.days) < 2 or found.time_of_day is None:
+        return None
+    moments, moment = np.unique(found.time_of_day.round(3), return_inverse=True)
+    counts_in = found.t < (case.score_from or math.inf)
+    others = np.bincount(moment, counts_in)[moment] - counts_in
+    if not (scored := Scorer(case).rows).any() or np.mean(others[scored] > 0) < 0.5:
+        return None
+    fields = interpolated(case)
+    for quantity, field in measured_fields(case).items():
+        known = ~np.isnan(field) & counts_in[:, None]
+        own = np.stack([np.where(known, field, 0.0), known], axis=1)
+        totals = np.zeros((len(moments), *own.shape[1:]))
+        np.add.at(totals, moment, own)
+        sums, counts = (totals[moment] - own).transpose(1, 0, 2)
+        np.divide(sums, counts, out=fields[quantity], where=counts > 0)
+    return fields
+
+
+def baselines(case: Case) -> list[tuple[str, Fields]]:
+    """The predictions that need no model."""
+    both = ((INTERPOLATION, interpolated(case)), (USUAL_DAY, usual_day(case)))
+    return [(name, fields) for name, fields in both if fields]
+
+
 def unit_of(case: Case, quantity: str) -> str:
     """`quantity` is a key of [units]."""
     return getattr(case.units, quantity) if case.units else ""
@@ -140,11 +173,16 @@ def data_lines(case: Case) -> list[str]:
 
 
 def summary_lines(case: Case, predictions: list[tuple[str, Fields]]) -> list[str]:
-    """Each solver's errors, beside those of the baseline."""
-    scorer, rows = Scorer(case), [*predictions, (INTERPOLATION, interpolated(case))]
+    """Each solver's errors, beside those of the baselines."""
+    assert case.measured
+    scorer, rows = Scorer(case), [*predictions, *baselines(case)]
+    if not scorer.rows.any() and scorer.start > case.time.end:
+        return [*data_lines(case), "nothing is scored: all times are before measured.score_from"]
     width = max(len(name) for name, _ in rows)
     headings = [with_unit(case, quantity, quantity) for quantity in QUANTITIES]
     since = f", from t = {scorer.start:g} on" if scorer.start else ""
+    if warm_up := case.measured.warm_up:
+        since += f", after a warm-up of {warm_up:g}{case.unit('time')}"
     lines = [
         *data_lines(case),
         f"mean absolute error at the inner stations, over {scorer.rows.sum():,} times{since}",

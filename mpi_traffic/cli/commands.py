@@ -34,10 +34,14 @@ def _load(options: Namespace, team: Team) -> "Case":
 def run(options: Namespace, team: Team) -> None:
     with Alarm(team).listening() as alarm:
         case, console = _load(options, team), Console(team.leads, options.quiet)
-        from mpi_traffic.loading import unused
+        from mpi_traffic.loading import days, unused
+        from mpi_traffic.simulation.daily import run_days
         from mpi_traffic.simulation.runner import run_case
 
         console.notify(*unused.notices_of_run(case))
+        if days.has_several_days(case):
+            run_days(case, team, alarm, console, options.overwrite)
+            return
         report = run_case(case, team, alarm, console, options.resume, options.overwrite)
         if report is None:
             return
@@ -71,6 +75,7 @@ def check(options: Namespace, team: Team) -> None:
     from mpi_traffic.compiled import cache
     from mpi_traffic.io.rehearsal import rehearse
     from mpi_traffic.io.result import versions
+    from mpi_traffic.loading import days
     from mpi_traffic.simulation.forecast import Forecast
     from mpi_traffic.simulation.plan import preflight
     from mpi_traffic.simulation.runner import describe_team
@@ -85,6 +90,9 @@ def check(options: Namespace, team: Team) -> None:
         team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
         if case.measurements:
             team.on_leader(lambda: _show_measurements(case, Console(team.leads, quiet=False)))
+        if days.has_several_days(case):
+            count, case = len(days.day_names(case)), days.day_case(case, 0)
+            lines.append(f"each of {count:,} days is a run of its own, and this is the first:")
         plan = preflight(case, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
         forecast = team.from_leader(lambda: Forecast(case).lines(team.size))

@@ -45,6 +45,13 @@ def lay_out(file: Any, case: Case) -> None:
         file["measured"].attrs["start"] = found.start
 
 
+def read(path: Path, solver: str) -> tuple[dict[str, Reals], float]:
+    """A solver's readings in a finished result, and its delay at the end, or NaN on a ring."""
+    with hdf5.reading(path, "result", "run the case again") as file:
+        readings = {name: file[f"{solver}/measured/{name}"][...] for name in layout.READINGS}
+        return readings, float(file[solver].get("delay", [np.nan])[-1])
+
+
 def write(
     path: Path, solver: str, readings: Mapping[str, Reals], errors: Mapping[str, float]
 ) -> None:

@@ -1,6 +1,5 @@
 """The tables in a file: text, gzip, zip, a workbook or Parquet, told apart by their first bytes."""
 
-import contextlib
 import csv
 import gzip
 import io
@@ -14,7 +13,7 @@ import pandas as pd
 
 from mpi_traffic import limits
 from mpi_traffic.errors import InputError
-from mpi_traffic.measurements import table
+from mpi_traffic.measurements import damage, table
 from mpi_traffic.measurements.header import Vocabulary
 from mpi_traffic.measurements.numbers import cell_text
 from mpi_traffic.measurements.table import NoHeader, Table
@@ -62,8 +61,8 @@ class Opener:
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{name} is an old or locked workbook; save it as xlsx or CSV")
         if data.startswith(b"\x1f\x8b") and depth < DEEPEST:
-            with _damaged(name, "gzip file"):
-                data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(self._left + 1)
+            with damage.blaming(name, "gzip file", lambda: _unpacked(damage.sound_gzip(), 1)):
+                data = _unpacked(data, self._left + 1)
             self._check(name, len(data))
             yield from self._parts(name, data, part, depth + 1)
         elif data.startswith(b"PK\x03\x04") and depth < DEEPEST:
@@ -83,7 +82,7 @@ class Opener:
         return table.of_text(name, text, vocabulary, self._most_lines)
 
     def _archived(self, name: str, data: bytes, depth: int) -> Iterator[Part]:
-        with _damaged(name, "zip file or workbook"):
+        with damage.blaming(name, "zip file or workbook", _read_sound_zip):
             archive = zipfile.ZipFile(io.BytesIO(data))
         members = sorted(archive.infolist(), key=lambda member: member.filename)
         self._check(name, size := sum(member.file_size for member in members))
@@ -99,37 +98,31 @@ class Opener:
             raise InputError(f"{name} is an OpenDocument file; save it as xlsx or CSV")
         if "[Content_Types].xml" in archive.namelist():
             self._left -= size
-            for sheet, text in _sheets(name, data, size):
+            with damage.blaming(name, "workbook", lambda: _sheets("", damage.sound_workbook(), 0)):
+                sheets = _sheets(name, data, size)
+            for sheet, text in sheets:
                 sheet_name, most = f"{name}, sheet {sheet!r}", self._most_lines
                 yield sheet, partial(table.of_text, sheet_name, Text(text, ()), most_lines=most)
             return
         for member in members:
             if not member.is_dir() and not member.filename.startswith(("__MACOSX/", ".")):
-                with _damaged(name, "zip file"):
+                with damage.blaming(name, "zip file", _read_sound_zip):
                     data = archive.open(member).read(member.file_size)
                 yield from self._parts(
                     f"{name}/{member.filename}", data, member.filename, depth + 1
                 )
 
     def _parquet(self, name: str, data: bytes, vocabulary: Vocabulary) -> Table:
-        from pyarrow import parquet
-
-        with _damaged(name, "Parquet file"):
-            about = parquet.ParquetFile(io.BytesIO(data)).metadata
-            cells = about.schema.to_arrow_schema().names
-            size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        with damage.blaming(name, "Parquet file", _read_sound_parquet):
+            cells, size, lines = _about_parquet(data)
         self._check(name, size)
         self._left -= size
-        if about.num_rows > self._most_lines:
+        if lines > self._most_lines:
             raise InputError(f"{name} has over {self._most_lines:,} lines; keep fewer rows")
 
         def read(places: list[int]) -> pd.DataFrame:
-            with _damaged("it", "Parquet file"):
-                # As a dictionary, a long text that many rows share is held once.
-                file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=about.schema.names)
-                columns = file.read([cells[place] for place in places], use_threads=False)
-                columns.validate(full=True)
-                return columns.replace_schema_metadata().to_pandas(use_threads=False)
+            with damage.blaming("it", "Parquet file", _read_sound_parquet):
+                return _of_parquet(data, [cells[place] for place in places])
 
         return table.of_frame(name, cells, read, vocabulary)
 
@@ -150,6 +143,39 @@ def _of_frame(name: str, frame: pd.DataFrame, vocabulary: Vocabulary) -> Table:
     return table.of_frame(name, cells, lambda places: frame.iloc[:, places], vocabulary)
 
 
+def _unpacked(data: bytes, most: int) -> bytes:
+    return gzip.GzipFile(fileobj=io.BytesIO(data)).read(most)
+
+
+def _read_sound_zip() -> None:
+    zipfile.ZipFile(io.BytesIO(damage.sound_zip())).read("x")
+
+
+def _about_parquet(data: bytes) -> tuple[list[str], int, int]:
+    """Its columns, its unpacked size and its rows."""
+    from pyarrow import parquet
+
+    about = parquet.ParquetFile(io.BytesIO(data)).metadata
+    size = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+    return about.schema.to_arrow_schema().names, size, about.num_rows
+
+
+def _of_parquet(data: bytes, names: list[str]) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    # As a dictionary, a long text that many rows share is held once.
+    every = parquet.ParquetFile(io.BytesIO(data)).schema.names
+    file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=every)
+    columns = file.read(names, use_threads=False)
+    columns.validate(full=True)
+    return columns.replace_schema_metadata().to_pandas(use_threads=False)
+
+
+def _read_sound_parquet() -> None:
+    data = damage.sound_parquet()
+    _of_parquet(data, _about_parquet(data)[0])
+
+
 def _sheets(name: str, data: bytes, size: int) -> list[tuple[str, str]]:
     """Each as text, for titles, units and comments to be read as in CSV. No formula is run."""
     import openpyxl
@@ -161,7 +187,7 @@ def _sheets(name: str, data: bytes, size: int) -> list[tuple[str, str]]:
     if size > limits.WORKBOOK_BYTES:
         raise too_large
     sheets, cells = [], 0
-    with _damaged(name, "workbook"), warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(data), True, data_only=True, keep_links=False)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # Programs often state them wrongly.
@@ -174,15 +200,3 @@ def _sheets(name: str, data: bytes, size: int) -> list[tuple[str, str]]:
             if text.getvalue().strip():
                 sheets.append((sheet.title, text.getvalue()))
     return sheets
-
-
-@contextlib.contextmanager
-def _damaged(name: str, kind: str) -> Iterator[None]:
-    """The libraries meet damaged bytes with errors of every kind, so theirs is passed on."""
-    try:
-        yield
-    except (InputError, ImportError, MemoryError):
-        raise
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"[:150]
-        raise InputError(f"{name} cannot be read as a {kind} ({cause!r}); save it again") from None

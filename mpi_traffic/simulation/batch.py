@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +31,12 @@ class Task:
     result: Path
     plan: Plan
     first_defaults: bool = False  # those of version 1.0.0
+    rule: Any = None  # a user's own
 
     def load(self) -> Case:
         files = {"output.file": self.result, "checkpoint.at_end": False}
         case = load_case(self.source, self.settings | files)
+        case = replace(case, user_rule=self.rule) if self.rule else case
         return with_first_defaults(case) if self.first_defaults else case
 
 

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic.errors import refusal
 from mpi_traffic.io import files, hdf5
 from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.days import has_several_days
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation import ranks, start
 from mpi_traffic.simulation.console import Console
@@ -35,6 +37,9 @@ def run_case(
     overwrite: bool = False,
 ) -> list[str] | None:
     """Collective. Returns the summary, or None if the run to resume had already finished."""
+    if has_several_days(case):
+        remedy = "choose one with measured.from and measured.to, or use the run command"
+        raise refusal("measured.daily", True, f"makes a run of each of several days; {remedy}")
     paths = RunFiles(Path(case.output.file))
     plan = preflight(case, team)
     with contextlib.ExitStack() as held:

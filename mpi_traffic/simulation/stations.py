@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mpi_traffic.analysis.journeys import journey_lines
 from mpi_traffic.analysis.scores import Fields, Scorer, summary_lines
 from mpi_traffic.io import measured
 from mpi_traffic.loading.case import Case
@@ -75,4 +76,6 @@ def write_scores(case: Case, tracks: Mapping[str, Track], result: Path) -> list[
             readings = track.readings()
             measured.write(result, group, readings, Scorer(case).mean_errors(readings))
             predictions.append((model.name, readings))
-    return summary_lines(case, predictions) if predictions else []
+    return (
+        summary_lines(case, predictions) + journey_lines(case, predictions) if predictions else []
+    )
