@@ -84,7 +84,7 @@ def test_a_unit_that_is_not_known_gets_a_notice(unit):
 
 def test_a_bad_time_gets_no_remedy_that_is_for_measurements():
     Path("counts.csv").write_text("t,Main road\n07:00,1800\nTotal,1800\n")
-    with pytest.raises(InputError, match=r"line 3: time 'Total' .*; write all times .* 05:50$"):
+    with pytest.raises(InputError, match=r"line 3: time 'Total' .* write all times .* 05:50$"):
         bottleneck({"parameters.demand": COUNTS})
 
 
