@@ -145,7 +145,7 @@ def test_the_same_holds_for_the_ends_of_a_road(solver):
         ),
         (
             "traffic-light",
-            {"model.speed": "50 - rho/3", "parameters": {"free": 1, "km": 1}},
+            {"model.speed": "50 - rho/3", "parameters": {"free": 1, "km": 1, "demand": 850}},
             ["parameters.free", "parameters.km"],
         ),
         ("figure1", {"initial.density": 0.5}, ["initial.breaks"]),
