@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from bottleneck import bottleneck, rows, written
 from roads import PARTICLES
+from short_drop import rows, short_drop, written
 from support import DATA
 
 from mpi_traffic import open_result, simulate
@@ -20,7 +20,7 @@ RELEASED = DATA / "released-1.1"
 
 
 def test_export_has_every_account_and_answer(command):
-    result = simulate(bottleneck({"parameters.demand": [5000, 0]}), output="c.h5")["macro/lwr"]
+    result = simulate(short_drop({"parameters.demand": [5000, 0]}), output="c.h5")["macro/lwr"]
     command("export", "c.h5")
     for file, fields in (("c.accounts.csv", layout.ACCOUNTS), ("c.answers.csv", layout.ANSWERS)):
         for field in fields:
@@ -30,13 +30,13 @@ def test_export_has_every_account_and_answer(command):
 
 
 def test_the_plot_of_answers_is_in_vehicle_hours():
-    panels = plots.answers(simulate(bottleneck()), -1).axes
+    panels = plots.answers(simulate(short_drop()), -1).axes
     assert len(panels) == len(SHOWN) and panels[0].get_ylabel() == "delay (veh*h)"
     assert panels[0].lines[0].get_ydata()[-1] == pytest.approx(10, rel=0.03)
 
 
 def test_trajectories_take_as_long_as_the_solvers_trips():
-    result = simulate(bottleneck({"parameters.demand": [2600, 1000]}))
+    result = simulate(short_drop({"parameters.demand": [2600, 1000]}))
     figure = plots.spacetime(result, -1)
     assert "speed" in figure.axes[-1].get_ylabel()
     paths = [line.get_xydata() for line in figure.axes[0].lines]

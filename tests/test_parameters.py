@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bottleneck import bottleneck, written
 from numba.core import event
+from short_drop import short_drop, written
 
 import mpi_traffic
 from mpi_traffic import InputError, open_result, simulate
@@ -14,7 +14,7 @@ COUNTS = {"file": "counts.csv", "column": "Main road"}
 
 
 def demanded(settings):
-    return float(simulate(bottleneck(settings))["macro/lwr/demanded"][-1])
+    return float(simulate(short_drop(settings))["macro/lwr/demanded"][-1])
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ def demanded(settings):
 )
 def test_values_between_and_beyond_the_places(between, expected):
     table = {"t": [100, 300], "value": [900, 1800], "between": between}
-    formula = bottleneck({"parameters.demand": table}).parameters["demand"].formula
+    formula = short_drop({"parameters.demand": table}).parameters["demand"].formula
     assert formula.at(np.array([0, 100, 200, 300, 999.0])).tolist() == expected
 
 
@@ -39,7 +39,7 @@ def test_steps_land_on_a_pulse_that_is_shorter_than_one():
 
 
 def test_a_list_in_x_is_the_lane_drop_that_it_says():
-    end = simulate(bottleneck({"time.end": 300}))["macro/lwr"].to_dataset().isel(time=-1)
+    end = simulate(short_drop({"time.end": 300}))["macro/lwr"].to_dataset().isel(time=-1)
     found = end["density"].sel(x=[1225, 1775]).values
     assert found == pytest.approx([240 - 2000 / 20, 20], rel=1e-3)
 
@@ -63,33 +63,33 @@ def test_set_takes_a_list_or_one_number_for_all(command, given, vehicles):
 )
 def test_a_file_is_read_in_the_units_that_it_states(text):
     Path("counts.csv").write_text(text)
-    lookup = bottleneck({"parameters.demand": COUNTS}).parameters["demand"].lookup
+    lookup = short_drop({"parameters.demand": COUNTS}).parameters["demand"].lookup
     assert (*lookup.places, *lookup.values) == pytest.approx((0, 360, 1800, 900))
 
 
 def test_the_numbers_of_a_file_decide_the_run():
     Path("counts.csv").write_text("t,Main road\n0,1800\n360,900\n")
-    first = bottleneck({"parameters.demand": COUNTS}).fingerprint
+    first = short_drop({"parameters.demand": COUNTS}).fingerprint
     Path("counts.csv").write_text("t,Main road\n0,1800\n360,0\n")
-    assert bottleneck({"parameters.demand": COUNTS}).fingerprint != first
+    assert short_drop({"parameters.demand": COUNTS}).fingerprint != first
     assert demanded({"parameters.demand": COUNTS}) == pytest.approx(180)
 
 
 @pytest.mark.parametrize("unit", ["pcu", "veh/h/lane"])
 def test_a_unit_that_is_not_known_gets_a_notice(unit):
     Path("counts.csv").write_text(f"t,Main road ({unit})\n0,1800\n")
-    (notice,) = bottleneck({"parameters.demand": COUNTS}).notices
+    (notice,) = short_drop({"parameters.demand": COUNTS}).notices
     assert "parameters.demand" in notice and repr(unit) in notice
 
 
 def test_a_bad_time_gets_no_remedy_that_is_for_measurements():
     Path("counts.csv").write_text("t,Main road\n07:00,1800\nTotal,1800\n")
     with pytest.raises(InputError, match=r"line 3: time 'Total' .* write all times .* 05:50$"):
-        bottleneck({"parameters.demand": COUNTS})
+        short_drop({"parameters.demand": COUNTS})
 
 
 def test_new_values_compile_nothing():
-    solve = mpi_traffic.prepare(bottleneck())
+    solve = mpi_traffic.prepare(short_drop())
     first = solve({})
     changes = {"parameters.jam": [250, 200], "parameters.demand": {"t": [0, 9, 99], "value": 500}}
     with event.install_recorder("numba:compile") as compiled:
@@ -129,7 +129,7 @@ def test_what_is_refused_with_its_remedy(settings, message):
     Path("counts.csv").write_text("t,Main road\n0,1800\n")
     Path("falling.csv").write_text("t,q\n60,1\n0,1\n")
     with pytest.raises(InputError) as refusal:
-        bottleneck(settings)
+        short_drop(settings)
     assert message in str(refusal.value) and ";" in str(refusal.value)
 
 

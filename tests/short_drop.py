@@ -18,13 +18,13 @@ ROAD = {
 }
 
 
-def bottleneck(settings=None):
+def short_drop(settings=None):
     """Two lanes become one. 100 vehicles pile up in 0.1 h, and clear in as long: 10 veh·h."""
     return load_case(motorway(ROAD), settings)
 
 
 def written(settings=None):
-    Path("c.toml").write_text(bottleneck(settings).to_toml())
+    Path("c.toml").write_text(short_drop(settings).to_toml())
     return "c.toml"
 
 
