@@ -19,7 +19,8 @@ from mpi_traffic.formulas.formula import CONSTANTS, FUNCTIONS, SPELLINGS, Formul
 from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
-from mpi_traffic.measurements.units import factor
+from mpi_traffic.measurements.header import NoHeader
+from mpi_traffic.measurements.stated import written_factor
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
 TAKEN = {*VARIABLES, *CONSTANTS, *FUNCTIONS, *SPELLINGS, *keyword.kwlist}
@@ -148,8 +149,12 @@ def _from_file(
     assert table.file and table.column
     try:
         column = read_column(table.file, table.column, tables.as_dict(units) if units else None)
+    except NoHeader as error:
+        raise InputError(f"{key}.file: {error}; correct {key}.column, or the header") from None
     except InputError as error:
-        raise InputError(f"{key}.file: {error}") from None
+        # The keys of [measured] do not reach this file, so they are no remedy here.
+        complaint = re.sub(r"(, or set|, as in) measured\..*", "", str(error))
+        raise InputError(f"{key}.file: {complaint}") from None
     if len(column.places) > limits.TABLE_VALUES:
         raise refusal(
             f"{key}.file", table.file, f"has over {limits.TABLE_VALUES:,} rows; thin them out"
@@ -167,5 +172,5 @@ def _scale(stated: str, units: tables.Units | None) -> float | None:
     """From a stated unit to the case's of the same kind, if it has one."""
     for wanted in tables.as_dict(units).values() if units and stated else ():
         with contextlib.suppress(InputError):
-            return factor(stated, wanted)
+            return written_factor(stated, wanted)
     return None

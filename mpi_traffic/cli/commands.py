@@ -83,11 +83,21 @@ def check(options: Namespace, team: Team) -> None:
         lines.append(WITHOUT_MPI)
     if case:
         team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
+        if case.measurements:
+            team.on_leader(lambda: _show_measurements(case, Console(team.leads, quiet=False)))
         plan = preflight(case, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
         forecast = team.from_leader(lambda: Forecast(case).lines(team.size))
         lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
+
+
+def _show_measurements(case: "Case", console: Console) -> None:
+    from mpi_traffic.analysis import drawing, measured_plots, stations
+
+    console.say(*stations.check_lines(case))
+    picture = files.RunFiles(Path(case.output.file)).beside("data.png")
+    console.say(f"plot: {drawing.save(measured_plots.as_read(case), picture)}")
 
 
 def sweep(options: Namespace, team: Team) -> None:
@@ -110,6 +120,14 @@ def fit(options: Namespace, team: Team) -> None:
 
         console = Console(team.leads, options.quiet)
         fit_case(options.case, _settings(options), options.output, team, alarm, console)
+
+
+def optimise(options: Namespace, team: Team) -> None:
+    with Alarm(team).listening() as alarm:
+        from mpi_traffic.studies.optimise.runner import optimise_case
+
+        console = Console(team.leads, options.quiet)
+        optimise_case(options.case, _settings(options), options.output, team, alarm, console)
 
 
 def paper(options: Namespace, team: Team) -> None:
@@ -156,6 +174,7 @@ TOGETHER: dict[str, Callable[[Namespace, Team], None]] = {
     "check": check,
     "sweep": sweep,
     "fit": fit,
+    "optimise": optimise,
     "paper": paper,
 }
 ALONE: dict[str, Callable[[Namespace], None]] = {"cases": cases, "plot": plot, "export": export}

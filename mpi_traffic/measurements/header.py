@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from mpi_traffic.errors import InputError
 from mpi_traffic.measurements.marks import COMMENT_MARKS, NUMBER, is_comment
 
 DELIMITERS = (";", "\t", ",", "|", " ")
@@ -20,7 +21,13 @@ LONGEST_LINE = 100_000
 COLUMNS_LISTED, LONGEST_NAME = 20, 70
 # Within brackets a delimiter separates nothing, so a private character stands in for it.
 HIDDEN = {ord(delimiter): 0xF8F0 + k for k, delimiter in enumerate(DELIMITERS)}
+# East Asian keyboards type wide digits and brackets.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 SHOWN = {stand_in: delimiter for delimiter, stand_in in HIDDEN.items()}
+
+
+class NoHeader(InputError):
+    """Of the sheets of a workbook or the files of an archive, some may be no such table."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +126,7 @@ def places_of(written: str, cells: list[str]) -> list[int]:
     """The cells that a user means: in any letter case, and if need be without their brackets."""
 
     def plain(text: str) -> str:
-        return " ".join(text.casefold().split()).lstrip("#%/ ").replace(" (", "(")
+        return " ".join(bare(text).casefold().split()).lstrip("#%/ ").replace(" (", "(")
 
     exact = [k for k, cell in enumerate(cells) if plain(cell) == plain(written)]
     return exact or [
@@ -135,7 +142,7 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def bare(cell: str) -> str:
-    return cell.strip().strip("'").strip()
+    return (cell if cell.isascii() else cell.translate(FULL_WIDTH)).strip().strip("'").strip()
 
 
 def find_header(lines: list[str], vocabulary: Vocabulary) -> Header | None:
