@@ -20,8 +20,8 @@ from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.measurements import estimates
 from mpi_traffic.measurements.columns import read_column
 from mpi_traffic.measurements.detectors import Measurements
+from mpi_traffic.measurements.header import NoHeader
 from mpi_traffic.measurements.stated import written_factor
-from mpi_traffic.measurements.table import NoHeader
 from mpi_traffic.measurements.units import factor
 
 VARIABLES = ("rho", "x", "t", "s", "y", "eta", "lam")
