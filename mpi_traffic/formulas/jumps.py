@@ -99,6 +99,7 @@ def is_stepwise(formula: Formula, variable: str) -> bool:
     return degree(formula.tree, variable) == 0
 
 
+@functools.lru_cache(maxsize=2**10)
 def degree(node: Node, variable: str) -> int:
     """Between its `jumps` and `corners`: 0 if it is level, 1 if it is straight, or else 2."""
     if not isinstance(node, tuple):

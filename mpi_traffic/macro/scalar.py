@@ -3,6 +3,7 @@
 With constant cells this is the scheme of Friedrich, Kolb and Göttlich (2018).
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -186,9 +187,16 @@ def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[fl
     x, times = road.sample_places, road.samples_for(formula)[1]
     if road.is_open:
         x = np.append(x, np.linspace(road.end, cells.continued(problem).end, 9))
-    rho = road.densities(FEW_DENSITIES if formula.uses("x", "t") else DENSITIES, densest)
-    x, gaps = distinct(formula, "x", x)[:, None], np.diff(rho)
-    sampled = (np.nan_to_num(formula.at(rho, x, time)) for time in times)
+    is_of_rho_alone = formula.uses("rho") and not formula.uses("x", "t")
+    rho = road.densities(DENSITIES if is_of_rho_alone else FEW_DENSITIES, densest)
+    return _bounds(formula, rho.tobytes(), distinct(formula, "x", x).tobytes(), times.tobytes())
+
+
+@functools.lru_cache(maxsize=8)  # The days of a case mostly ask for the same.
+def _bounds(formula: Formula, *packed: bytes) -> tuple[float, float]:
+    rho, x, times = map(np.frombuffer, packed)
+    gaps = np.diff(rho)
+    sampled = (np.nan_to_num(formula.at(rho, x[:, None], time)) for time in times)
     highest, slope = np.max([(v.max(), (np.abs(np.diff(v)) / gaps).max()) for v in sampled], axis=0)
     return float(highest), float(slope)
 

@@ -50,7 +50,7 @@ class OffRamp(Ramp):
 
 @dataclass(frozen=True)
 class CountRamps:
-    """Ramps that nobody measured: from each place to the next, the flow changes as the counts do."""
+    """Ramps that nobody measured: from place to place, the flow changes as the counts do."""
 
     places: tuple[float, ...]
     counts: tuple[float, ...]

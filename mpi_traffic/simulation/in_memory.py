@@ -1,6 +1,6 @@
 """Solving a case without any file: once, or many times with new numbers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -29,18 +29,8 @@ def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> di
     """
     if has_several_days(case):
         return _solve_days(case, team, look)
-    if case.breach:
-        raise case.breach.error
-    for model in case.models:
-        model.cost(team.size)  # It refuses a run that would never end.
-    simulation, times, snapshots = Simulation(case, team), case.output_times(), []
-    size = max(case.particles.count if case.particles else 0, *(m.grid.cells for m in case.models))
-    for time in times.tolist():
-        for track in simulation.tracks.values():
-            while not track.has_reached(time):
-                track.step(time, max(1, WORK_PER_CALL // size))
-                look()
-        snapshots.append(simulation.snapshot())
+    simulation, times = _begin(case, team), case.output_times()
+    snapshots = [simulation.snapshot() for _ in _at_output_times(simulation, look)]
     found = {path: np.array([snapshot[path] for snapshot in snapshots]) for path in snapshots[0]}
     for group in layout.groups(case):
         found |= {f"{group.path}/{name}": axis for name, axis in group.coordinates.items()}
@@ -50,6 +40,36 @@ def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> di
             lambda: _at_the_stations(case, {group: t.readings() for group, t in tracks.items()})
         )
     return {"time": times, **found, **simulation.revised()}
+
+
+def solve_for_readings(case: Case, look: Callable[[], None] = lambda: None) -> dict[str, Fields]:
+    """Of one run on one rank: what `solve` reads at the stations, by group, at less cost."""
+    simulation = _begin(case, Team(None))
+    tracks = cast(dict[str, MeasuredTrack], simulation.tracks)
+    for track in tracks.values():
+        track.answers = None
+    for _ in _at_output_times(simulation, look):  # So that it takes the same steps.
+        pass
+    return {group: track.readings() for group, track in tracks.items()}
+
+
+def _begin(case: Case, team: Team) -> Simulation:
+    if case.breach:
+        raise case.breach.error
+    for model in case.models:
+        model.cost(team.size)  # It refuses a run that would never end.
+    return Simulation(case, team)
+
+
+def _at_output_times(simulation: Simulation, look: Callable[[], None]) -> Iterator[float]:
+    case = simulation.case
+    size = max(case.particles.count if case.particles else 0, *(m.grid.cells for m in case.models))
+    for time in case.output_times().tolist():
+        for track in simulation.tracks.values():
+            while not track.has_reached(time):
+                track.step(time, max(1, WORK_PER_CALL // size))
+                look()
+        yield time
 
 
 def _solve_days(case: Case, team: Team, look: Callable[[], None]) -> dict[str, Reals]:
