@@ -23,6 +23,7 @@ class Log(NamedTuple):
     times: Reals
     passed: Reals  # through each face
     stayed: Reals  # in each cell
+    waiting: Reals  # at the entrance, at that time
 
 
 class Pages(NamedTuple):
@@ -35,7 +36,7 @@ class Pages(NamedTuple):
     def blank(cls, own: int, cells: int, tick: float, time: float) -> "Pages":
         """All ranks get as many. With a `tick` of 0 nothing is noted."""
         rows = max(1, NUMBERS_HELD // cells) if tick else 1
-        log = Log(np.empty(rows), np.empty((rows, own + 1)), np.empty((rows, own)))
+        log = Log(np.empty(rows), np.empty((rows, own + 1)), np.empty((rows, own)), np.empty(rows))
         return cls(np.array([(0, tick and next_tick(time, tick), tick)], MARK), log)
 
     def tear_out(self) -> Log:
@@ -58,7 +59,7 @@ def is_full(pages: Pages) -> bool:
 
 @inline
 def record_if_due(
-    pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals
+    pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals, waiting: float
 ) -> None:
     mark = pages.mark[0]
     if mark.tick and (has_landed or time >= mark.due - SLACK * mark.tick):
@@ -68,6 +69,7 @@ def record_if_due(
         for i in range(len(stayed)):
             stayed_then[i] = stayed[i]
         pages.log.times[mark.count], mark.due = time, _next_tick(time, mark.tick)
+        pages.log.waiting[mark.count] = waiting
         mark.count += 1
 
 
@@ -90,4 +92,5 @@ def step_with_log(solver: Any, road: Road, until: float, most: int) -> tuple[int
 
 def present(solver: Any) -> Log:
     came, went, _, _, stayed = solver.tally()
-    return Log(np.array([solver.time]), np.append(came, went[-1])[None], stayed[None].copy())
+    passed, waiting = np.append(came, went[-1]), solver.outside().waiting[:1].copy()
+    return Log(np.array([solver.time]), passed[None], stayed[None].copy(), waiting)

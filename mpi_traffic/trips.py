@@ -20,21 +20,38 @@ TRIP = np.dtype(
 )
 
 
+def with_new_trips(trips: NDArray, times: Reals, entered: Reals, waiting: Reals) -> NDArray:
+    """With those of vehicles that arrive at these times, when so much has entered and waits."""
+    new = np.array([times, entered + waiting, -1.0 * (waiting > 0), np.nan * times])
+    return np.append(trips.view(float), new.T).view(TRIP)
+
+
 def follow(
-    trips: NDArray, before: Log, log: Log, free: Reals, kinds: Integers, empty: float, dx: float
+    trips: NDArray,
+    before: Log,
+    log: Log,
+    free: Reals,
+    kinds: Integers,
+    shut: NDArray,
+    empty: float,
+    dx: float,
 ) -> None:
     """Through a log. `before` has the one row before it.
 
     `free[kinds[row]]` are the speeds on an empty road, which is one whose density is below `empty`.
+    Nobody leaves while the exit is `shut[row]`. The trips are in their order of arrival.
     """
+    first = 0
     for trip in trips:
-        for row in range(len(log.times)):
+        while first < len(log.times) and log.times[first] <= trip.arrival:
+            first += 1
+        for row in range(first, len(log.times)):
             if not np.isnan(trip.duration):
                 break
             last, k = (log, row - 1) if row else (before, 0)
             span = last.times[k], log.times[row]
             passed, stayed = (last.passed[k], log.passed[row]), (last.stayed[k], log.stayed[row])
-            _advance(trip, span, passed, stayed, free[kinds[row]], empty, dx)
+            _advance(trip, span, passed, stayed, free[kinds[row]], shut[row], empty, dx)
 
 
 @inline
@@ -44,6 +61,7 @@ def _advance(
     passed: tuple[Reals, Reals],
     stayed: tuple[Reals, Reals],
     free: Reals,
+    is_shut: bool,
     empty: float,
     dx: float,
 ) -> None:
@@ -67,7 +85,8 @@ def _advance(
             # The mean of both faces, but for the first and the last of some traffic.
             leaving, mean = min(went * dx / presence, 1.0), 0.5 * (came + went) * dx / presence
             speed = max(leaving, min(mean, speed))
-        if speed * (end - time) < (cell + 1 - trip.place) * dx:
+        is_held = is_shut and cell + 1 == len(free)
+        if is_held or speed * (end - time) < (cell + 1 - trip.place) * dx:
             trip.place = min(trip.place + speed * (end - time) / dx, cell + 1.0 - 1e-9)
             return
         time, trip.place = time + (cell + 1 - trip.place) * dx / speed, cell + 1

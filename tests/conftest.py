@@ -25,3 +25,13 @@ def command(capsys):
         return printed
 
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a `campaign`, the named cases are quick and the others long."""
+    for item in items:
+        if (campaign := item.get_closest_marker("campaign")) and (
+            item.callspec.id not in campaign.args
+        ):
+            item.add_marker("long")

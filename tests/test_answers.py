@@ -81,6 +81,29 @@ def test_the_answers_do_not_depend_on_the_snapshots():
         )
 
 
+def test_the_worst_is_found_between_the_snapshots():
+    found = arrays(lane_drop({"output.every": 14_400}))
+    assert found["worst_travel_time"][-1] == pytest.approx(1233.3, rel=0.01)
+    often = arrays(lane_drop({"output.every": 20}))
+    assert found["worst_queue_length"][-1] == pytest.approx(often["queue_length"].max(), rel=0.01)
+    found = arrays(motorway(RUSH | {"output.every": 1200}))
+    assert found["worst_waiting"][-1] == pytest.approx(1000 / 6, rel=0.01)
+    # The last of the rush waits 120 s, and then drives for 72 s.
+    assert found["worst_travel_time"][-1] == pytest.approx(192, abs=72 / 32)
+
+
+@pytest.mark.parametrize("scheme", ["upwind", "muscl"])
+def test_free_traffic_past_an_off_ramp_has_no_delay(scheme):
+    ramp = {"start": 1000, "end": 1200, "share": 0.9}
+    found = arrays(motorway({"ramp": [ramp], "macro.scheme": scheme}))
+    assert found["delay"].min() >= 0 and found["delay"][-1] < 1e-3 * found["time_spent"][-1]
+
+
+@pytest.mark.parametrize("end", [{"flow": "6000*(t > 300)"}, {"density": "300*(t < 300)"}])
+def test_the_first_vehicle_waits_at_a_closed_exit(end):
+    assert arrays(motorway({"downstream": end}))["travel_time"][0] == pytest.approx(300, abs=2)
+
+
 def test_the_answers_do_not_depend_on_the_units():
     in_hours = {
         "units": {"length": "km", "time": "h"},

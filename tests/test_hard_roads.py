@@ -149,3 +149,43 @@ def test_a_stiff_relaxation_is_cautioned_with_a_remedy_that_works():
     longer = float(re.search(r"raise macro.relaxation to ([\d.]+)", cautions(case)[0])[1])
     mended = motorway(drop | {"macro.relaxation": longer})
     assert cautions(mended) == [] and last_outflow(arrays(mended)) > 0.97 * 5000
+
+
+TABLE = {"t": [0, 1200], "value": [1000, 3000]}
+
+
+@pytest.mark.parametrize(
+    ("flow", "table", "mean"),
+    [
+        ("2000*(1 - t/600)", TABLE, 1000),
+        ("d - 2000", TABLE | {"value": [4000, 0], "between": "linear"}, 1000),
+        ("d", TABLE | {"between": "linear"}, 1500),
+        ("where(t < 900, d, 0)", TABLE | {"between": "linear"}, 1500),
+        ("where(t < 900, d, 0)", TABLE, 1000),
+    ],
+)
+def test_what_a_demand_does_after_the_end_changes_nothing(flow, table, mean):
+    found = arrays(motorway({"upstream.flow": flow, "parameters.d": table}))
+    assert found["entered"][-1] == pytest.approx(mean / 6, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"model.speed": TRIANGLE.replace("free", "where(0 < x < 900, 60, 100)")},
+        {"parameters.free": {"x": [0, 20], "value": [100, 60]}, "kernel.eta": 200}
+        | {"macro.model": "nonlocal-speed"},
+    ],
+    ids=["from the entrance on", "in sight of it"],
+)
+def test_a_limit_near_the_entrance_passes_a_demand_below_its_capacity(settings):
+    """That is 4,500 veh/h."""
+    found = arrays(motorway(settings | {"upstream.flow": 4000}))
+    assert found["entered"][-1] == pytest.approx(4000 / 6)
+
+
+@pytest.mark.parametrize("jam", [120, 150, 200])
+def test_a_speed_that_is_undefined_past_the_jam_is_0_there(jam):
+    settings = {"model.speed": f"100*(1 - rho/{jam})**1.5", "downstream": {"flow": 0}}
+    found = arrays(motorway(settings | {"upstream.flow": 1500, "time.end": 3600}))
+    assert found["density"][-1] == pytest.approx(jam, rel=0.02)

@@ -201,3 +201,9 @@ def test_an_unfinished_checkpoint_resumes(command, name):
         np.testing.assert_allclose(density.mean(axis=1), 0.5)
         # It ends where that version ended. A scheme may be mended, so not to the last digit.
         assert np.abs(density[-1] - released).mean() < 0.2 * np.abs(density[1] - released).mean()
+
+
+def test_a_macro_table_has_its_released_attributes_and_no_others():
+    (table,) = load_case("figure3a", {"macro": [{"model": "lwr"}]}).macro
+    assert (table.is_kinetic, table.has_pressure_formula, table.tau) == (False, False, None)
+    assert not hasattr(table, "presure")

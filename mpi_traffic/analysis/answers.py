@@ -23,10 +23,7 @@ def in_vehicle_hours(data: xr.Dataset) -> xr.Dataset:
 
 def of_whole_run(data: xr.Dataset) -> list[float]:
     """Each of `SHOWN`: its total, or its worst. NaN if the result lacks some of what that takes."""
-    data, found = in_vehicle_hours(data), dict.fromkeys(SHOWN, math.nan)
-    for name in filter(data.__contains__, SHOWN):
-        found[name] = float(data[name][-1] if name in TOTALS else data[name].max(skipna=False))
-    # The last trips are never over. The first are unknown only where the queue is too.
-    if not math.isnan(found["queue_length"]) and data["travel_time"].notnull().any():
-        found["travel_time"] = float(data["travel_time"].max())
-    return list(found.values())
+    data = in_vehicle_hours(data)
+    is_whole = "queue_length" in data and data["queue_length"].notnull().all()
+    fields = (name if name in TOTALS else f"worst_{name}" * bool(is_whole) for name in SHOWN)
+    return [float(data[field][-1]) if field in data else math.nan for field in fields]

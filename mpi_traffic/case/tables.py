@@ -153,6 +153,10 @@ class Particles:
     empty_cells: str = extra_key(values.choice(("ignored", "free")), "ignored")
 
 
+# Every `Macro` has these attributes. They are None unless its model has that key.
+BUILT_IN_OPTIONS = ("g", "tau", "strength", "pressure", "relaxation", "states")
+
+
 @dataclass(frozen=True)
 class Macro:
     """The keys that every model has. Its own are in `options`, and read as attributes too."""
@@ -164,9 +168,18 @@ class Macro:
     options: dict[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name == "options":
+        if name == "options" or name not in (*self.options, *BUILT_IN_OPTIONS):
             raise AttributeError(name)
         return self.options.get(name)
+
+    # These two are for the programs of users. Our own code asks the model.
+    @property
+    def is_kinetic(self) -> bool:
+        return self.model == "kinetic"
+
+    @property
+    def has_pressure_formula(self) -> bool:
+        return isinstance(self.pressure, str) and self.pressure not in ("paper", "scaled")
 
 
 @dataclass(frozen=True)
@@ -246,7 +259,8 @@ def as_dict(table: Any) -> dict[str, Any]:
         value = getattr(table, field.name)
         if value is not None and not (field.metadata.get("extra") and value == field.default):
             found[name] = value
-    return found | getattr(table, "options", {})
+    options = getattr(table, "options", {})
+    return found | {name: value for name, value in options.items() if value is not None}
 
 
 def missing(name: str, reason: str = "") -> InputError:

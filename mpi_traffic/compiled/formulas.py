@@ -10,11 +10,11 @@ import numpy as np
 from mpi_traffic.compiled import elementary, numbers
 from mpi_traffic.compiled.intrinsics import float_at
 from mpi_traffic.compiled.lookup import look_up
-from mpi_traffic.formulas.formula import COLUMN, PARAMETER, TABLE, Formula, Node
+from mpi_traffic.formulas.formula import COLUMN, PARAMETER, TABLE, Formula, Node, nodes_of
 
 SERIES = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "power")
 NAMES: dict[str, Any] = {
-    **{name: getattr(elementary, name) for name in (*SERIES, "where", "whole_power")},
+    **{name: getattr(elementary, name) for name in (*SERIES, "where", "unit_range", "whole_power")},
     **{"sqrt": np.sqrt, "atan": math.atan, "abs": abs, "min": min, "max": max, "float": np.float64},
     **{"floor": np.floor, "remainder": elementary.remainder, "number": numbers.number},
     **{"look_up": look_up, "float_at": float_at, "address": np.int64},
@@ -29,7 +29,8 @@ def source_of(formula: Formula, table: list[float]) -> str:
     The source is rebuilt from the checked tree, so none of the user's text is ever run.
     """
     # Code that was written for V(rho) may leave x out, as long as the formula does.
-    optional = {"x": "x" if formula.uses("x") else "x=0.0"}
+    # `uses` would keep the formula's columns in its cache.
+    optional = {"x": "x" if "x" in nodes_of(formula.tree) else "x=0.0"}
     first, *others = (name for name in formula.variables if name != "t")
     arguments = ", ".join([first, *(optional.get(name, name) for name in others)])
     return f"lambda {arguments}: {_source(formula.tree, table)}"

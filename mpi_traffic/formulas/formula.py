@@ -59,7 +59,10 @@ OPERATORS: dict[type, tuple[str, Callable[..., Any]]] = {
     ast.GtE: (">=", np.greater_equal),
 }
 OPERATIONS: dict[str, Callable[..., Any]] = (
-    FUNCTIONS | dict(OPERATORS.values()) | {TABLE: lambda place, lookup: lookup.at(place)}
+    FUNCTIONS
+    | dict(OPERATORS.values())
+    | {TABLE: lambda place, lookup: lookup.at(place)}
+    | {"unit_range": lambda value: np.fmin(np.fmax(value, 0.0), 1.0)}
 )
 
 # What people type or paste from a paper.
@@ -138,8 +141,8 @@ class Formula:
         return Formula(self.text, self.variables, tree)
 
     def clipped(self) -> "Formula":
-        """This formula, held to [0, 1]."""
-        return Formula(self.text, self.variables, ("min", ("max", self.tree, 0.0), 1.0))
+        """This formula, held to [0, 1]. It is 0 where it is undefined, as a root is past a jam."""
+        return Formula(self.text, self.variables, ("unit_range", self.tree))
 
 
 @functools.lru_cache(maxsize=32)  # Setting up one solver asks the same a dozen times.

@@ -55,6 +55,14 @@ def tables_in(node: Node, variable: str) -> list[tuple]:
     return [part for part in dict.fromkeys(parts) if variable in variables_in(part)]
 
 
+def is_table(node: Node) -> bool:
+    """Is it one table, times numbers at most?"""
+    if not isinstance(node, tuple):
+        return False
+    varying = [operand for operand in node[1:] if variables_in(operand)]
+    return node[0] == TABLE or (node[0] == "*" and len(varying) == 1 and is_table(varying[0]))
+
+
 def corners(node: Node, variable: str) -> Reals:
     """The places of its tables in `variable`. A table takes that itself, or in other units."""
     tables = tables_in(node, variable)

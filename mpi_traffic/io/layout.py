@@ -11,7 +11,8 @@ from mpi_traffic.models.model import group_name
 
 READINGS = ("flow", "density", "speed")
 ACCOUNTS = ("entered", "left", "demanded", "waiting", "turned_away", "most_waiting")
-ANSWERS = ("time_spent", "delay", "travel_time", "queue_length")
+WORST = ("worst_travel_time", "worst_queue_length", "worst_waiting")
+ANSWERS = ("time_spent", "delay", "travel_time", "queue_length", *WORST)
 LONG_NAMES = {
     "time": "time",
     "x": "position of the cell centre",
@@ -29,6 +30,9 @@ LONG_NAMES = {
     "delay": "time spent beyond that of free travel",
     "travel_time": "travel time of a vehicle that arrives at this time",
     "queue_length": "length of road below half the free speed",
+    "worst_travel_time": "longest of the trips that are over",
+    "worst_queue_length": "longest queue so far",
+    "worst_waiting": "most mass that has waited at the entrance, or at one on-ramp",
     "position": "position of the detector",
     "speed_variance": "variance of the speed",
     "headway": "mean headway",
@@ -67,10 +71,10 @@ def units(case: Case) -> dict[str, str]:
         return {}
     length, speed, density = case.units.length, case.units.speed, case.units.density
     return {
-        **dict.fromkeys(("x", "position", "queue_length"), length),
+        **dict.fromkeys(("x", "position", "queue_length", "worst_queue_length"), length),
         **dict.fromkeys(("v", "speed"), speed),
-        **dict.fromkeys((*ACCOUNTS, "l1_density", "noise"), "veh"),
-        **dict.fromkeys(("time", "travel_time"), case.units.time),
+        **dict.fromkeys((*ACCOUNTS, "worst_waiting", "l1_density", "noise"), "veh"),
+        **dict.fromkeys(("time", "travel_time", "worst_travel_time"), case.units.time),
         **dict.fromkeys(("time_spent", "delay"), f"veh*{case.units.time}"),
         "density": density,
         "flow": case.units.flow,

@@ -58,9 +58,7 @@ def read_macro(entry: Mapping[str, Any], given: Document) -> tables.Macro:
         macro,
         name=macro.name or macro.model,
         scheme=macro.scheme or ("muscl" if "muscl" in law.schemes else law.schemes[0]),
-        options={
-            name: value for name, value in own.items() if name not in shared and value is not None
-        },
+        options={name: value for name, value in own.items() if name not in shared},
         **{name: value for name, value in own.items() if name in shared},
     )
 

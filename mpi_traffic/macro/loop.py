@@ -32,6 +32,7 @@ class Course(NamedTuple):
     pages: Pages
     passed: Reals
     stayed: Reals
+    entrance: NDArray
 
 
 def take_steps(course: Course, next_stop: int, until: float, horizon: float, most: int) -> int:
@@ -59,6 +60,7 @@ def take_steps(course: Course, next_stop: int, until: float, horizon: float, mos
             fetch(halo)
             run(calls, 2 * stages, _time_within(now, clock.dt, 1.0))
         clock.time = after
-        record_if_due(course.pages, after, after == stop, course.passed, course.stayed)
+        waiting = course.entrance[0].waiting
+        record_if_due(course.pages, after, after == stop, course.passed, course.stayed, waiting)
         taken += 1
     return taken

@@ -71,6 +71,7 @@ class MacroSolver:
                 self._pages,
                 stretch.passed,
                 stretch.stayed,
+                self._inlets.entrance,
             )
 
     def step(self, until: float, most: int = 1) -> int:
@@ -97,15 +98,17 @@ class MacroSolver:
 
     def log(self) -> Log:
         """The notes of the last call of `step`."""
-        times, passed, stayed = self._pages.tear_out()
+        times, passed, stayed, waiting = log = self._pages.tear_out()
         ring = self._ring
         if ring.team.size == 1:
-            return Log(times, passed, stayed)
+            return log
         came, went, stayed = (
             ring.whole(own.T).T for own in (passed[:, :-1], passed[:, 1:], stayed)
         )
-        times = ring.team.max(times * 1.0 if self._course else np.zeros(len(times)))
-        return Log(times, np.column_stack([came, went[:, -1]]), np.ascontiguousarray(stayed))
+        at_entrance = np.array([times, waiting]) if ring.team.leads else np.zeros((2, len(times)))
+        times, waiting = ring.team.sum(at_entrance)
+        passed = np.column_stack([came, went[:, -1]])
+        return Log(times, passed, np.ascontiguousarray(stayed), waiting)
 
     def profiles(self) -> dict[str, Reals]:
         density = states = self._stretch.own[:, 0]

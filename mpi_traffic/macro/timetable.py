@@ -40,12 +40,13 @@ class Timetable:
         upstream = replace(road.upstream, state=None) if equation.is_pressed else road.upstream
         self._ends, self._equation = (upstream, road.downstream), equation
         # Other equations have fields that are not straight in the traffic.
-        bends = [e.bends if equation.is_pressed or e.is_steady else None for e in self._ends]
-        self._spacing = dx if any(times is None for times in bends) else 0.0
-        given = np.concatenate([[0], road.switches, *(b for b in bends if b is not None)])
-        # A jump may lie past the road's horizon, but a table alone is known to its next place.
-        later = given[given >= road.horizon] if not len(road.switches) else given[:0]
-        last = later.min() if len(later) else road.horizon
+        is_tabled = all(e.is_tabled and (equation.is_pressed or e.is_steady) for e in self._ends)
+        self._spacing = 0.0 if is_tabled or all(end.is_steady for end in self._ends) else dx
+        given = np.concatenate([[0], *(end.bends for end in self._ends)])
+        # A formula may jump past the road's horizon, but a table is known to its next place.
+        later = given[given >= road.horizon]
+        last = later.min() if is_tabled and len(later) else road.horizon
+        given = given if is_tabled else np.append(given, road.switches)
         self._given = np.append(np.unique(given[(given >= 0) & (given < last)]), last)
         rows = np.empty((SPANS, 2, FIELDS + 3 * width))
         self._spans = Spans(np.empty(SPANS + 1), rows, np.zeros(2, np.int64), rows[0, 0].copy())

@@ -56,6 +56,11 @@ class FiniteVolumes(MacroModel):
         return ""
 
     @property
+    def exit_weight(self) -> float:
+        """A free cell of a first-order scheme holds just what its outflow needs."""
+        return 1.0 if self.table.scheme in ("upwind", "split") else 0.5
+
+    @property
     def is_exact(self) -> bool:
         return self.table.scheme == "exact"
 

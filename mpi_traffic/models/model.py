@@ -78,6 +78,11 @@ class Model(ABC):
         return self.case.vehicles.follows_speed_law
 
     @property
+    def exit_weight(self) -> float:
+        """The flow within a cell is that through its faces, with this weight on the one ahead."""
+        return 0.5
+
+    @property
     def grain(self) -> float:
         """The mass of one of its vehicles, if it has any."""
         return 0.0

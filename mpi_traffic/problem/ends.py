@@ -6,10 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.formulas.formula import Formula
-from mpi_traffic.formulas.jumps import corners, degree
+from mpi_traffic.formulas.jumps import corners, is_stepwise, is_table
+
+STANDING = 1e-9
 
 
 class Traffic(NamedTuple):
@@ -32,23 +35,38 @@ class End:
     switches: Reals  # the times at which a formula jumps
     densities: Reals  # rising, at which V is searched for the one that carries a flow
     queues: bool = False  # demand that cannot enter waits
+    seen: tuple[Formula, ...] = ()  # what else V is within the look-ahead of an entrance
     _phases: dict[tuple[int, bool], Traffic] = field(default_factory=dict, repr=False, init=False)
 
-    def _degree(self) -> int:
-        formulas = (self.density, self.flow, self.state, self.spread)
-        return max(2 * degree(self.V.tree, "t"), *(degree(f.tree, "t") for f in formulas if f))
+    @cached_property
+    def _varying(self) -> list[Formula]:
+        formulas = (self.density, self.flow, self.state, self.spread, self.V, *self.seen)
+        return [formula for formula in formulas if formula and formula.uses("t")]
 
     @cached_property
     def is_steady(self) -> bool:
         """Does the traffic change at the `switches` alone?"""
-        return self._degree() == 0
+        return all(is_stepwise(formula, "t") for formula in self._varying)
 
     @cached_property
-    def bends(self) -> Reals | None:
-        """Further times between which its `most_flow` and pressing density are straight, if any."""
-        if self._degree() > (1 if self.density or self.upstream else 0):
-            return None
-        return np.unique([t for f in (self.density, self.flow) if f for t in corners(f.tree, "t")])
+    def bends(self) -> Reals:
+        """The times in its tables."""
+        return np.unique(np.concatenate([[], *(corners(f.tree, "t") for f in self._varying)]))
+
+    @cached_property
+    def is_tabled(self) -> bool:
+        """Are its `most_flow` and pressing density straight between all `bends`, however late?"""
+        is_given = bool(self.is_steady or self.density or self.upstream)
+        return is_given and all(
+            is_table(f.tree) and f.at(self.bends).min() >= 0 for f in self._varying
+        )
+
+    def lets_nobody_out(self, times: Reals) -> NDArray[np.bool_]:
+        if self.flow:
+            return _values(self.flow, times) == 0
+        assert self.density
+        density = _values(self.density, times)
+        return (density > 0) & (self.V.at(density, times) < STANDING)
 
     def at(self, time: float, pressing: bool = False) -> Traffic:
         phase = int(self.switches.searchsorted(time, "right")), pressing
@@ -68,25 +86,27 @@ class End:
         if self.density:
             density = _values(self.density, times)
         else:
-            density, critical = self._on_the_curve(flow, times)
+            density, critical = self._on_the_curve(self.V, flow, times)
             if state is not None:
                 is_thin = flow < state * self.densities[-1]
                 density = np.divide(flow, state, out=self.densities[-1] * (flow > 0), where=is_thin)
-            density = np.maximum(density, critical) if pressing else density
+            if pressing:
+                ahead = (self._on_the_curve(speed, flow, times)[1] for speed in self.seen)
+                density = np.max([density, critical, *ahead], axis=0)
         state = self.V.at(density, times) if state is None else state
         return Traffic(*np.array([density, state, _values(self.spread, times), flow]))
 
     def highest_density(self, times: Reals) -> float:
         return float(np.max(self.over(times).density))
 
-    def _on_the_curve(self, flow: Reals, times: Reals) -> Reals:
+    def _on_the_curve(self, V: Formula, flow: Reals, times: Reals) -> Reals:
         """The density that carries a flow, and one that is no less than the critical density.
 
         The first is free traffic upstream and a queue downstream, and critical above capacity.
         """
-        found, kinds, rho = np.empty((2, len(times))), self.V.kinds("t", times), self.densities
+        found, kinds, rho = np.empty((2, len(times))), V.kinds("t", times), self.densities
         for kind in np.unique(kinds):
-            flows, chosen = rho * np.nan_to_num(self.V.at(rho, times[kind])), kinds == kind
+            flows, chosen = rho * np.nan_to_num(V.at(rho, times[kind])), kinds == kind
             # A flow that only ever rises from some density on has its capacity before that.
             falls = np.flatnonzero(flows[1:] < flows[:-1] * (1 - 1e-12))
             stop = falls[-1] + 2 if len(falls) else len(rho)

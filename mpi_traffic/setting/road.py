@@ -27,6 +27,9 @@ from mpi_traffic.setting.samples import peak_times, samples
 WITHOUT_A_JAM = 4
 CURVE_SAMPLES = 4097
 NO_METER = 1e200
+# An end has the V of the road just ahead of it, by this part of the length: V may jump there.
+CLEAR = 1e-12
+MOST_SEEN = 8
 
 
 def build_road(case: CaseData, driver: Driver) -> Road:
@@ -111,6 +114,7 @@ def _end(
     """Without its table, an end follows its station, or else keeps the initial state there."""
     upstream, initial = name == "upstream", road.initial
     at, place = (0, road.start) if upstream else (-1, road.end)
+    place += CLEAR * road.length
     shared = driver.V.substitute(x=place), upstream, road.switches, np.empty(0)
     if name in driving.measured_ends(case):
         density, state = (
@@ -128,7 +132,16 @@ def _end(
     if kept:
         density, spread = _constant(initial.density[at]), _constant(initial.spread[at])
     assert spread
-    return End(density, flow, state, spread, *shared, not kept and getattr(case, name).queue)
+    seen = _seen_from(place, case, road, driver.V) if upstream and flow else ()
+    return End(density, flow, state, spread, *shared, not kept and getattr(case, name).queue, seen)
+
+
+def _seen_from(place: float, case: CaseData, road: Road, speed: Formula) -> tuple[Formula, ...]:
+    x = road.sample_places
+    x = distinct(
+        speed, "x", np.append(place, x[(place < x) & (x < place + (case.kernel.eta or 0))])
+    )
+    return tuple(speed.substitute(x=float(at)) for at in x[: 0 : -(len(x) // MOST_SEEN + 1)])
 
 
 def _highest_given(road: Road, ends: Iterable[End]) -> float:

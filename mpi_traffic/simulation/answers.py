@@ -3,110 +3,113 @@
 All follow from what a solver has tallied, so they mean the same at every scale.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import asdict
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.logbook import Log
+from mpi_traffic.logbook import Log, tick_of
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.worst import Worst, most_slow_cells
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Tally
-from mpi_traffic.trips import TRIP, follow_trips
+from mpi_traffic.trips import TRIP, follow_trips, with_new_trips
 
 # As parts of the highest given density. Thinner traffic has no speed, or makes no queue.
 EMPTY, NO_QUEUE = 1e-9, 1e-3
-
-
-class Worst(NamedTuple):
-    """Over the snapshots, in the case's units."""
-
-    queue_length: float = 0.0
-    queue_time: float = 0.0
-    waiting: float = 0.0
 
 
 class Answers:
     def __init__(self, model: Model, team: Team, now: Log, saved: Saved | None) -> None:
         """`now` is the solver's present state."""
         case, grid, bins = model.case, model.grid, model.output_grid.cells
-        self._road, self._grid, self._time_scale, self._leads = (
-            case.solved_road,
-            grid,
-            case.scales.time,
-            team.leads,
-        )
-        self._speed = (
-            case.driver.V if case.vehicles.has_speed_law and case.state == "speed" else None
-        )
+        self._road, self._grid, self._time_scale = case.solved_road, grid, case.scales.time
+        self._leads, self._exit_weight = team.leads, model.exit_weight
+        has_law = case.vehicles.has_speed_law and case.state == "speed"
+        self._speed = case.driver.V if has_law else None
         times = self._road.samples_for(self._speed)[1].ravel() if self._speed else np.zeros(1)
-        self._free = self._speeds_when_empty(times).max(axis=0, keepdims=True)
-        self._pace = np.divide(
-            grid.dx, self._free[0], out=np.zeros(grid.cells), where=self._free[0] > 0
-        )
-        self._half_free = (
-            0.5 * self._free[0, ((np.arange(bins) + 0.5) * grid.cells / bins).astype(int)]
-        )
+        self._free = free = self._speeds_when_empty(times).max(axis=0)
+        self._pace = np.divide(grid.dx, free, out=np.zeros(grid.cells), where=free > 0)
+        self._half_free = 0.5 * free[((np.arange(bins) + 0.5) * grid.cells / bins).astype(int)]
         self._last, kept = now, saved.counters.get("answers", {}) if saved else {}
-        self._trips = np.array([*map(tuple, kept.get("trips", []))], TRIP)
-        self.worst = Worst(*kept.get("worst", ()))
+        # A trip begins at each snapshot, and one at each note of the log.
+        self._trips, self.under_way = (
+            np.array([*map(tuple, kept.get(name, []))], TRIP) for name in ("trips", "under_way")
+        )
+        self.worst = Worst(**kept["worst"]) if kept else Worst(since=float(now.times[0]))
         if saved and kept:
-            rows = self._slab(np.zeros(2 * grid.cells + 2))
+            rows = self._slab(np.zeros(2 * grid.cells + 3))
             saved.read("log", rows)
             row = team.sum(rows.rows if team.leads else np.zeros(rows.total))
-            self._last = Log(row[:1], row[None, 1 : grid.cells + 2], row[None, grid.cells + 2 :])
+            time, passed, stayed, waiting = np.split(row, [1, grid.cells + 2, -1])
+            self._last = Log(time, passed[None], stayed[None], waiting)
 
     def _speeds_when_empty(self, times: Reals) -> Reals:
         if not self._speed:
             return np.ones((1, self._grid.cells))
-        return np.nan_to_num(self._speed.at(0.0, self._grid.centres, times[:, None]))
+        return self._speed.at(0.0, self._grid.centres, times[:, None])
 
     def read(self, log: Log) -> None:
-        free, kinds = self._free, np.zeros(len(log.times), np.int64)
+        road, dx, last = self._road, self._grid.dx, self._last
+        middles = 0.5 * (np.append(last.times, log.times[:-1]) + log.times)
+        free, kinds = self._free[None], np.zeros(len(middles), np.int64)
         if self._speed and self._speed.uses("t"):
-            middles = 0.5 * (np.append(self._last.times, log.times[:-1]) + log.times)
             firsts, kinds = np.unique(self._speed.kinds("t", middles), return_inverse=True)
             free = self._speeds_when_empty(middles[firsts])
-        follow_trips(
-            self._trips, self._last, log, free, kinds, EMPTY * self._road.typical, self._grid.dx
-        )
-        self._last = Log(log.times[-1:].copy(), log.passed[-1:].copy(), log.stayed[-1:].copy())
+        begun = with_new_trips(self.under_way, log.times, log.passed[:, 0], log.waiting)
+        shut = self._is_shut(middles)
+        for trips in (self._trips, begun):
+            follow_trips(trips, last, log, free, kinds, shut, EMPTY * road.typical, dx)
+        self.under_way = self.worst.note_trips(begun)
+        limits = 0.5 * self._free, NO_QUEUE * road.typical, 0.5 * tick_of(road)
+        cells, when = most_slow_cells(last, log, *limits, dx)
+        self.worst.note_queue(cells * dx, when)
+        self._last = Log(*(rows[-1:].copy() for rows in log))
+
+    def _is_shut(self, times: Reals) -> NDArray[np.bool_]:
+        assert self._road.downstream
+        return self._road.downstream.lets_nobody_out(times)
 
     def snapshot(
         self, time: float, density: Reals, speed: Reals, tally: Tally, outside: Outside
     ) -> dict[str, float]:
-        """From the solvers' units to the case's. A trip begins at each."""
-        waiting = outside.waiting[0]
-        trip = np.array([(time, tally.came[0] + waiting, -1.0 if waiting else 0.0, np.nan)], TRIP)
-        self._trips = np.concatenate([self._trips.view(float), trip.view(float)]).view(TRIP)
+        """From the solvers' units to the case's."""
+        at_entrance = tally.came[:1], outside.waiting[:1]
+        self._trips = with_new_trips(self._trips, np.array([time]), *at_entrance)
+        if time == 0:
+            self.under_way = self._trips.copy()
         is_slow = (speed < self._half_free) & (density > NO_QUEUE * self._road.typical)
         length = float(np.count_nonzero(is_slow) * self._road.length / len(density))
-        if length > self.worst.queue_length:
-            self.worst = self.worst._replace(
-                queue_length=length, queue_time=time * self._time_scale
-            )
-        if (waiting := float(outside.waiting.sum())) > self.worst.waiting:
-            self.worst = self.worst._replace(waiting=waiting)
+        self.worst.note_queue(length, time)
         spent, delay = self.time_spent_and_lost(tally, outside)
-        return {"time_spent": spent, "delay": delay, "queue_length": length}
+        return {
+            "time_spent": spent,
+            "delay": delay,
+            "queue_length": length,
+            "worst_travel_time": self.worst.longest_trip * self._time_scale,
+            "worst_queue_length": self.worst.queue_length,
+            "worst_waiting": float(outside.most_waiting.max()),
+        }
 
     def time_spent_and_lost(self, tally: Tally, outside: Outside) -> tuple[float, float]:
         spent = tally.stayed.sum() + outside.waited.sum()
-        needed = 0.5 * ((tally.came + tally.went) * self._pace).sum()
-        return spent * self._time_scale, (spent - needed) * self._time_scale
+        crossed = tally.came + self._exit_weight * (tally.went - tally.came)
+        # The cells blur where a trip begins and ends, which must not show as time gained.
+        lost = max(spent - (crossed * self._pace).sum(), 0.0)
+        return spent * self._time_scale, lost * self._time_scale
 
     @property
     def travel_times(self) -> Reals:
         """For the snapshots that this has seen, which are the latest."""
         return self._trips["duration"] * self._time_scale
 
-    @property
-    def arrivals(self) -> Reals:
-        return self._trips["arrival"] * self._time_scale
-
     def add_to(self, state: State) -> None:
-        kept: dict[str, Any] = {"trips": self._trips.tolist(), "worst": self.worst}
-        state.counters["answers"] = kept
+        state.counters["answers"] = {
+            "trips": self._trips.tolist(),
+            "under_way": self.under_way.tolist(),
+            "worst": asdict(self.worst),
+        }
         state.arrays["log"] = self._slab(np.concatenate([rows.ravel() for rows in self._last]))
 
     def _slab(self, numbers: Reals) -> Slab:

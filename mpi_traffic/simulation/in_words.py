@@ -1,8 +1,7 @@
 """The answers of one solver at the end of its run, in plain words and the user's units."""
 
+import math
 from collections.abc import Iterator
-
-import numpy as np
 
 from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.units import factor
@@ -24,11 +23,10 @@ def answer_lines(case: Case, name: str, track: Track) -> list[str]:
         return []
     account, vehicles = track.totals(), " vehicles" if case.units else " of mass"
     lines = [*_of_the_trip(case, track, track.answers)] if track.answers else []
-    if track.answers and (most := track.answers.worst.waiting):
+    if len(queues := (most := track.outside().most_waiting)[most > 0]):
+        where = " at one place" * (len(queues) > 1)
         still = f", and {figure(account.waiting)} still do at the end" if account.waiting else ""
-        lines.append(f"up to {figure(most)}{vehicles} wait to enter{still}")
-    elif account.waiting:
-        lines.append(f"{figure(account.waiting)}{vehicles} still wait to enter at the end")
+        lines.append(f"up to {figure(queues.max())}{vehicles} wait to enter{where}{still}")
     if account.turned_away > NOBODY * account.demanded:
         lines.append(
             f"{figure(account.turned_away)}{vehicles} could not enter and were turned away, "
@@ -46,18 +44,25 @@ def _of_the_trip(case: Case, track: Track, answers: Answers) -> Iterator[str]:
     delay = delay if delay > 1e-4 * spent else 0.0
     unit = " vehicle-hours" if case.units else ""
     yield f"the delay is {figure(delay)}{unit}, of {figure(spent)} spent in all"
-    durations = answers.travel_times
-    if np.isnan(durations).all():
+    worst, scale = answers.worst, case.scales.time
+    if worst.since:
+        yield (
+            f"the checkpoint had no record of trips, queues or vehicles turned away, so what "
+            f"follows is for the time from t = {worst.since * scale:g}{time} on"
+        )
+    if math.isnan(worst.longest_trip):
         yield "no trip is over by the end, so there is no travel time"
     else:
-        worst = int(np.nanargmax(durations))
         yield (
-            f"the trip takes {figure(np.nanmin(durations))}{time} at best, and "
-            f"{figure(durations[worst])}{time} for a vehicle that arrives at "
-            f"t = {answers.arrivals[worst]:g}{time}"
+            f"the trip takes {figure(worst.shortest_trip * scale)}{time} at best, and "
+            f"{figure(worst.longest_trip * scale)}{time} for a vehicle that arrives at "
+            f"t = {figure(worst.arrival * scale)}{time}"
         )
-    if length := answers.worst.queue_length:
-        when = f"t = {answers.worst.queue_time:g}{time}"
-        yield f"the queue grows to {figure(length)}{case.unit('length')}, at {when}"
+        lasted = track.solver.time - answers.under_way["arrival"].min(initial=math.inf)
+        if lasted > max(0.95 * worst.longest_trip, 1.05 * worst.shortest_trip):
+            yield "trips that are not over by the end may take longer; raise time.end to see them"
+    if worst.queue_length:
+        when = f"t = {figure(worst.queue_time * scale)}{time}"
+        yield f"the queue grows to {figure(worst.queue_length)}{case.unit('length')}, at {when}"
     else:
         yield "there is no queue on the road"

@@ -79,8 +79,9 @@ class Optimising(Problem):
     def rules(self, case: Case, run: Run) -> list[Rule]:
         before, spent = self.before, 100 * self.floor
         vehicles = self.case.mass + before["demanded"][-1] or 1.0
+        missing = self.case.mass - case.mass + before["demanded"][-1] - run["demanded"][-1]
         excesses = {
-            "serves less demand": (before["demanded"][-1] - run["demanded"][-1]) / vehicles,
+            "serves less demand": missing / vehicles,
             "leaves more vehicles waiting at the end": (run["waiting"] - before["waiting"])[-1]
             / vehicles,
             "leaves more vehicles on their way at the end": (

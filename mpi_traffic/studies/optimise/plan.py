@@ -81,7 +81,7 @@ def _problem(
     unknowns, filled = Unknowns.of(bounds, case, "optimise"), case.to_dict()
     first = {u.key: written_value(filled, u.key) for u in unknowns.keys if not u.varying}
     for key in (key for key in first if not isinstance(first[key], int | float)):
-        complaint = "is no number in the case; set it to what holds today, to compare with"
+        complaint = "is no number in the case; correct its name, or set it to what holds today"
         raise refusal(f"optimise.{key}", list(bounds[key]), complaint)
     before = solve_alone(case, lambda: None)
     return Optimising(name, unknowns, unknowns.point(first), options, alone, case, before)

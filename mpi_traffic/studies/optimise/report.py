@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
 import tomli_w
 from matplotlib.figure import Figure
 
@@ -20,7 +19,7 @@ from mpi_traffic.studies.search.reporting import bullets, picture, table, text, 
 from mpi_traffic.studies.search.unknowns import some_of
 
 TOTALS = ("delay", "time_spent")
-LARGEST = ("travel_time", "queue_length", "most_waiting")
+WORST = ("travel_time", "queue_length")
 
 
 def write_report(plan: Plan, found: Sequence[Found]) -> Optimum:
@@ -42,8 +41,8 @@ def write_report(plan: Plan, found: Sequence[Found]) -> Optimum:
 
 
 def _figures(run: Run) -> dict[str, float]:
-    largest = {name: float(np.fmax.reduce(run[name])) for name in LARGEST}
-    return {name: float(run[name][-1]) for name in TOTALS} | largest
+    worst = {name: float(run[f"worst_{name}"][-1]) for name in WORST}
+    return {name: float(run[name][-1]) for name in (*TOTALS, "most_waiting")} | worst
 
 
 def _verdicts(model: Found) -> Iterator[str]:
@@ -51,7 +50,7 @@ def _verdicts(model: Found) -> Iterator[str]:
     objective, (hours, unit) = problem.options.objective, vehicle_hours(problem.case)
     old, new = (run[objective][-1] * hours for run in (problem.before, after))
     name, amount = objective.replace("_", " "), f"{new:,.5g} {unit}".rstrip()
-    if model.values == model.first:
+    if not (has_moved := model.values != model.first):
         yield f"gains nothing: no plan was found with less {name} than {amount}, so the values stay"
     else:
         change = f", by {abs(new / old - 1):.1%}" if old > 0 else ""
@@ -64,10 +63,10 @@ def _verdicts(model: Found) -> Iterator[str]:
         if any(model.idle[k] for k in unknown.indices):
             where = f" at {some_of(unknown, model.idle)}" if unknown.varying else ""
             yield f"{unknown.key} has no effect{where}: any value within the bounds does as well"
-        elif not unknown.varying and model.values[unknown.key] in unknown.bounds:
+        elif has_moved and not unknown.varying and model.values[unknown.key] in unknown.bounds:
             yield f"{unknown.key} sits on a bound: a better value may lie beyond"
     if not model.settled:
-        yield "the search had not settled, so a better plan may exist: optimise the new case again"
+        yield "the search had not settled, so a better plan may exist: raise optimise.generations"
     if model.failures:
         yield f"{len(model.failures)} candidates failed. The first: {model.failures[0]}"
 
