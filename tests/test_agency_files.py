@@ -10,6 +10,7 @@ import sys
 import tomllib
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import openpyxl
@@ -367,6 +368,29 @@ def test_a_damaged_file_is_refused(start):
     Path("d.csv").write_bytes(start + CLEAN.encode())
     with pytest.raises(InputError, match="; save it"):
         read()
+
+
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [
+        ("d.xlsx", "openpyxl.load_workbook"),
+        ("d.parquet", "pyarrow.parquet.ParquetFile.read"),
+        ("d.parquet", "pyarrow.parquet.ParquetFile.__init__"),
+        ("d.zip", "zipfile.ZipExtFile.read"),
+        ("d.csv.gz", "gzip.GzipFile.read"),
+    ],
+)
+@pytest.mark.parametrize("fault", [ValueError, ImportError])
+def test_a_broken_library_does_not_make_a_file_damaged(name, part, fault, monkeypatch):
+    frame = pd.read_csv(io.StringIO(CLEAN))
+    {"d.xlsx": frame.to_excel, "d.parquet": frame.to_parquet}.get(name, frame.to_csv)(
+        name, index=False
+    )
+    assert read(file=name)
+    monkeypatch.setattr(part, mock.Mock(side_effect=fault("a fault of the library")))
+    with pytest.raises(fault, match=r"^a fault of the library") as caught:
+        read(file=name)
+    assert not isinstance(caught.value, InputError)
 
 
 def test_a_night_without_rows_is_counted_and_left_grey():

@@ -83,10 +83,12 @@ def _check_times(case: Case) -> None:
     if case.measured.warm_up >= end:
         complaint = f"leaves nothing to score; make it less than {end:g}"
         raise refusal("measured.warm_up", case.measured.warm_up, complaint)
+    last = found.t[-1] if found.has_several_days else end
+    written = case.document["measured"].get("score_from")
     # A fitted case may be run for one of its fitted days.
-    if case.score_from > end and not case.measured.daily:
-        complaint = f"leaves nothing to score; make it less than {end:g}"
-        raise refusal("measured.score_from", case.score_from, complaint)
+    if case.score_from > last and (found.has_several_days or not case.measured.daily):
+        complaint = f"leaves nothing to score; make it less than t = {last:g}"
+        raise refusal("measured.score_from", written, complaint)
 
 
 def _driving(field: Reals) -> Reals:

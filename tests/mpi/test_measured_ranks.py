@@ -4,6 +4,7 @@ import signal
 from unittest import mock
 
 import pytest
+from corridor import corridor, noisy, write_days
 from fan import FREE, JAM, PARTICLES, fan, fan_case, fan_fit, write_table
 
 from mpi_traffic import InputError, StoppedEarly, fit, simulate
@@ -19,6 +20,12 @@ def test_the_scores_of_a_run(world, part):
     on_part = simulate(case, part.comm, output=f"from-{world.rank - part.rank}.h5")
     assert on_part.equals(simulate(case, world.comm))
     assert on_part["particles/measured/error_speed"] > 0
+
+
+def test_days_are_spread_over_the_ranks(world, part):
+    world.on_leader(lambda: write_days(*noisy()))
+    on_part = simulate(corridor(), part.comm, output=f"from-{world.rank - part.rank}.h5")
+    assert len(on_part.children) == 4 and on_part.equals(simulate(corridor(), world.comm))
 
 
 def test_a_fit_that_one_rank_stops_and_fewer_resume(world, part, monkeypatch):
