@@ -32,6 +32,7 @@ def by_day(field):
     return field.reshape(len(DATES), ROWS, *field.shape[1:])
 
 
+@pytest.mark.long
 def test_a_day_runs_the_same_among_others_alone_and_from_its_own_keys():
     write_days(*noisy())
     ramp = {"ramp": [{"start": 600, "end": 700, "flow": "joining"}]}
@@ -60,6 +61,7 @@ def test_run_leaves_a_result_for_each_day_and_one_table(command):
     assert "4 are finished already" in command("run", "c.toml")
     assert "0 are finished already" in command("run", "c.toml", "--overwrite")
     assert list(simulate("c.toml").children) == DATES
+    assert "each of 4 days is a run of its own" in command("check", "c.toml")
 
 
 def test_one_day_is_a_plain_run_even_if_it_was_fitted(command):

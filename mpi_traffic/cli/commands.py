@@ -91,11 +91,12 @@ def check(options: Namespace, team: Team) -> None:
         if case.measurements:
             team.on_leader(lambda: _show_measurements(case, Console(team.leads, quiet=False)))
         if days.has_several_days(case):
-            count, case = len(days.day_names(case)), days.day_case(case, 0)
+            count = len(days.day_names(case))
             lines.append(f"each of {count:,} days is a run of its own, and this is the first:")
-        plan = preflight(case, team)
+        first = days.day_case(case, 0)
+        plan = preflight(first, team)
         rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
-        forecast = team.from_leader(lambda: Forecast(case).lines(team.size))
+        forecast = team.from_leader(lambda: Forecast(first).lines(team.size))
         lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
     Console(team.leads, quiet=False).say(*lines)
 

@@ -78,8 +78,8 @@ def _check_times(case: Case) -> None:
     found, end = case.measurements, case.time.end
     assert found and case.measured
     if end > (longest := max(run.t[-1] for run in found.of_runs)) * (1 + 1e-9):
-        last = "the last measurement" + " of every day" * found.has_several_days
-        raise refusal("time.end", end, f"is past {last}; make it at most {longest:.12g}")
+        what = "the last measurement" + " of every day" * found.has_several_days
+        raise refusal("time.end", end, f"is past {what}; make it at most {longest:.12g}")
     if case.measured.warm_up >= end:
         complaint = f"leaves nothing to score; make it less than {end:g}"
         raise refusal("measured.warm_up", case.measured.warm_up, complaint)
