@@ -105,7 +105,9 @@ class MacroSolver:
             ring.whole(own.T).T for own in (passed[:, :-1], passed[:, 1:], stayed)
         )
         times = ring.team.max(times * 1.0 if self._course else np.zeros(len(times)))
-        return Log(times, np.column_stack([came, went[:, -1]]), np.ascontiguousarray(stayed))
+        # Row by row in memory, as the compiled loop that follows the trips takes them.
+        passed = np.ascontiguousarray(np.column_stack([came, went[:, -1]]))
+        return Log(times, passed, np.ascontiguousarray(stayed))
 
     def profiles(self) -> dict[str, Reals]:
         density = states = self._stretch.own[:, 0]
