@@ -107,7 +107,8 @@ class MacroSolver:
         )
         at_entrance = np.array([times, waiting]) if ring.team.leads else np.zeros((2, len(times)))
         times, waiting = ring.team.sum(at_entrance)
-        passed = np.column_stack([came, went[:, -1]])
+        # Row by row in memory, as the compiled loop that follows the trips takes them.
+        passed = np.ascontiguousarray(np.column_stack([came, went[:, -1]]))
         return Log(times, passed, np.ascontiguousarray(stayed), waiting)
 
     def profiles(self) -> dict[str, Reals]:
