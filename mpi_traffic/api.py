@@ -85,7 +85,7 @@ def prepare(case: Source, comm: Any = None) -> Prepared:
         first = day_case(loaded, 0)
         for track in make_tracks(first, team, Stopwatch()).values():
             track.snapshot()
-            track.step(first.time.end)
+            track.step(1e-9 * first.time.end)  # It lands there, so its log is read too.
     written = read_source(loaded)._replace(measurements=loaded.measurements)
     return Prepared(written, loaded.user_rule, None if comm is None else team)
 

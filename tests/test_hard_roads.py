@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from roads import TRIANGLE, arrays, motorway
+from roads import PARTICLES, TRIANGLE, arrays, motorway
 
 from mpi_traffic.analysis.expectations import cautions
 from mpi_traffic.macro import scalar
@@ -189,3 +189,9 @@ def test_a_speed_that_is_undefined_past_the_jam_is_0_there(jam):
     settings = {"model.speed": f"100*(1 - rho/{jam})**1.5", "downstream": {"flow": 0}}
     found = arrays(motorway(settings | {"upstream.flow": 1500, "time.end": 3600}))
     assert found["density"][-1] == pytest.approx(jam, rel=0.02)
+
+
+@pytest.mark.parametrize("solver", [{}, PARTICLES | {"macro": [], "particles.count": 500}])
+def test_a_road_that_is_closed_at_its_entrance_turns_all_away(solver):
+    found = arrays(motorway({"parameters.free": {"x": [0, 100], "value": [0, 100]}} | solver))
+    assert (found["entered"][-1], found["turned_away"][-1]) == pytest.approx((0, 500), rel=0.1)

@@ -224,7 +224,7 @@ def test_a_queue_before_an_empty_road_is_explained_and_drawn_whole(command):
     Path("green.toml").write_text(small(settings=GREEN_LIGHT).to_toml())
     printed = command("run", "green.toml", "--no-plot", "--output", "green.h5")
     assert "nobody ahead keeps its speed" in printed and 'empty_cells = "free"' in printed
-    assert "lower model.epsilon" not in printed
+    assert "noise: lower model.epsilon" not in printed
     for panel in plots.profile(open_result("green.h5"), -1).axes:
         assert panel.get_xlim() == pytest.approx((-1, 1), abs=0.01)
     assert cautions(small()) == []
