@@ -12,8 +12,9 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.logbook import Log, tick_of
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.worst import Worst, most_slow_cells
+from mpi_traffic.simulation.worst import Worst
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Tally
+from mpi_traffic.tailbacks import most_slow_cells
 from mpi_traffic.trips import TRIP, follow_trips, with_new_trips
 
 # As parts of the highest given density. Thinner traffic has no speed, or makes no queue.
