@@ -65,11 +65,13 @@ def test_the_same_road_in_other_units_gives_the_same_answer(sizes, units, sampli
     factors = {"x": length, "time": time, "speed": speed, "density": density, "flow": flow}
     factors |= {"entered": mass, "left": mass, "l1_density": mass, "noise": mass, "v": speed}
     factors |= {"l1_speed": mass * speed, "speed_variance": speed**2, "position": length}
-    factors["distribution"] = density / speed
+    factors |= {"distribution": density / speed, "time_spent": mass * time, "delay": mass * time}
+    factors |= dict.fromkeys(("demanded", "waiting", "turned_away", "most_waiting"), mass)
+    factors |= {"travel_time": time, "queue_length": length}
     for node in first.subtree:
         for name, field in node.to_dataset().variables.items():
-            expected = field.values * factors[name]
-            scale = np.nanmax(expected)
+            expected = field.values * factors[name.removeprefix("worst_")]
+            scale = np.nanmax(np.append(expected, 0))
             np.testing.assert_allclose(second[node.path][name], expected, atol=1e-7 * scale)
     assert first["particles/flow"].attrs["units"] == "veh/h"
     assert first["macro/nonlocal-speed/entered"][-1] == pytest.approx(0.6 * 30, rel=0.15)
@@ -200,7 +202,7 @@ def test_a_road_that_has_emptied_is_reported_and_drawn_as_empty(command):
     case = open_road(settings | {"macro": [{"model": "nonlocal-speed", "dx": 0.02}]})
     Path("c.toml").write_text(case.to_toml())
     printed = command("run", "c.toml", "--no-plot")
-    assert "0.0000    0.0000    0.0" in printed and "above the noise" not in printed
+    assert "0.0000 0.0000 0.0" in " ".join(printed.split()) and "above the noise" not in printed
     result = open_result(case.output.file)
     assert result["macro/nonlocal-speed/detectors/speed"][2:].isnull().all()
     assert plots.profile(result, -1).axes[0].get_ylim()[1] > 0.1

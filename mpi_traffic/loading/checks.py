@@ -115,9 +115,7 @@ def _check_traffic(case: Case) -> None:
     road, times = case.solved_road, case.solved_road.sample_times
     if case.mass > 1e-100 or (road.upstream and road.upstream.highest_density(times) > 1e-100):
         return
-    demands = [ramp.flow.at(0, times) for ramp in road.on_ramps]
-    demands += [road.upstream.flow.at(times)] if road.upstream and road.upstream.flow else []
-    if not any(demand.max() > 1e-100 for demand in demands):
+    if not road.highest_demand > 1e-100:
         given = case.initial.density if case.initial.file is None else case.initial.file
         remedy = "make it positive somewhere" + (", or let traffic in" if road.is_open else "")
         raise refusal("initial.density", given, f"leaves the road empty; {remedy}")

@@ -76,6 +76,14 @@ class Road:
         return self.upstream is not None
 
     @property
+    def highest_demand(self) -> float:
+        """Of the flows that are given at the entrance and the on-ramps."""
+        flows = [ramp.flow.at(0, self.sample_times) for ramp in self.on_ramps]
+        if self.upstream and self.upstream.flow:
+            flows.append(self.upstream.flow.at(self.sample_times))
+        return float(np.nanmax(flows, initial=0))
+
+    @property
     def keeps_its_mass(self) -> bool:
         return not (self.is_open or self.on_ramps or self.off_ramps or self.count_ramps)
 

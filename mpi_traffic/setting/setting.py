@@ -68,6 +68,6 @@ class Setting(CaseData):
         road, mass = self.solved_road, self.mass
         if road.upstream:
             mass = max(mass, road.length * road.upstream.highest_density(road.sample_times))
-        if not mass > 0:  # Only ramps bring traffic: the least that a road with their flow holds.
-            mass = road.length * max(r.flow.at(0, road.sample_times).max() for r in road.on_ramps)
+        if not mass > 0:  # Only flows are given: the least that a road with the highest holds.
+            mass = road.length * road.highest_demand
         return mass / self.particles.count

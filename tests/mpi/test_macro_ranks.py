@@ -79,5 +79,6 @@ def test_a_small_grid_sends_no_messages(world, monkeypatch):
     case = macro_case("nonlocal-flux", {"density": "0.5 + 0.4*sin(pi*x)"}, 0.05)
     before = world.sent.messages, world.sent.collectives
     solver = finished(case, world)
-    assert (world.sent.messages, world.sent.collectives) == before
+    # The idle ranks are told the time once, however many steps there were.
+    assert (world.sent.messages, world.sent.collectives - 1) == before
     np.testing.assert_equal(solver.profiles(), finished(case).profiles())
