@@ -291,3 +291,13 @@ def test_a_fit_with_nothing_to_score_or_that_would_replace_its_case_is_refused(c
     fields[:, T >= 1, 1:-1] = np.nan
     write_table(*fields)
     assert "no speed at an inner station after it" in command("fit", "lwr.toml", status=2)
+
+
+def test_a_bad_first_row_is_pointed_out_and_can_be_left_out(no_pictures):
+    density, speed = fan(FREE, JAM, noise=0.01)
+    density[0, 1:-1] *= 0.2
+    write_table(density, speed)
+    assert "set measured.warm_up or measured.from" in said({"fit.until": 1.8})
+    found = fit(fan_fit({"measured.from": 0.1}))
+    assert list(found.values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.05)
+    assert "warm" not in found.report

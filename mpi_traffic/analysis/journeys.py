@@ -64,6 +64,11 @@ def _bridged(run: Measurements, field: Reals) -> Reals:
 
 
 def journey_lines(case: Case, predictions: Sequence[tuple[str, Fields]]) -> list[str]:
+    table = journey_table(case, predictions)
+    return aligned(table) if table else []
+
+
+def journey_table(case: Case, predictions: Sequence[tuple[str, Fields]]) -> list[list[str]]:
     """The measured beside the predicted, over the scored times."""
     found, scored = case.measurements, Scorer(case).rows
     assert found
@@ -85,4 +90,4 @@ def journey_lines(case: Case, predictions: Sequence[tuple[str, Fields]]) -> list
         figures[2] = math.nan if own is measured else figures[2]
         figures.append(hours * np.nansum(own.delay[scored]) / days)
         table.append([f"  {name}", *("–" if math.isnan(f) else f"{f:.4g}" for f in figures)])
-    return aligned(table)
+    return table

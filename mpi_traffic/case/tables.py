@@ -138,6 +138,7 @@ class Measured:
     to: float | str | None = key(measured_values.moment, None)
     hours: tuple[str, ...] | None = key(measured_values.hours, None)
     daily: bool = extra_key(values.flag, False)
+    demand: float | None = key(values.positive, None)
     warm_up: float = extra_key(values.not_negative, 0.0)
     ramps: str | dict[str, tuple[float, ...]] | None = table_key(measured_values.ramps)
 

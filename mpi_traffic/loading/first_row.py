@@ -66,6 +66,11 @@ def _check_keys(case: Case) -> None:
             remedy = f"leave it out, or give [{end}]"
             raise refusal(key, place, f"is not at the station at {station:g}; {remedy}")
     _check_times(case)
+    counts = all((run.flow[:, 0] >= 0).any() for run in found.of_runs)
+    follows = counts and "upstream" in measured_ends(case) and case.vehicles.has_speed_law
+    if case.measured.demand and not follows:
+        needs = "the first station's flow on every day, a model.speed in rho, and no [upstream]"
+        raise refusal("measured.demand", case.measured.demand, f"needs {needs}; or remove it")
     if ends_follow_the_law(case) and not case.vehicles.has_speed_law:
         complaint = "needs a speed as a function of rho; give that as model.speed, or remove this"
         raise refusal("measured.end_speed", "law", complaint)

@@ -55,6 +55,14 @@ def end_series(case: CaseData, end: str) -> tuple[Series, Series | None]:
     return density, None if ends_follow_the_law(case) else state
 
 
+def demand_series(case: CaseData) -> Series | None:
+    """With `measured.demand`, the flow that asks to enter, in the solvers' units."""
+    found, times = case.measurements, case.measured and case.measured.demand
+    if not (found and times):
+        return None
+    return Series.bridging(found.t / case.scales.time, times * found.flow[:, 0] / case.scales.flow)
+
+
 def densities_of_all_days(case: CaseData) -> Reals:
     """Those that drive any day of several, so that one check of V serves them all."""
     found = case.measurements

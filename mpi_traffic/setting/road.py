@@ -117,6 +117,9 @@ def _end(
             Formula.of_table("t", Lookup(series.times, series.values, True)) if series else None
             for series in driving.end_series(case, name)
         )
+        if upstream and (demand := driving.demand_series(case)):
+            asked = Formula.of_table("t", Lookup(demand.times, demand.values, True))
+            return End(None, asked, None, _constant(initial.spread[at]), *shared, True)
         return End(density, None, state, _constant(initial.spread[at]), *shared)
     density, flow, state, spread = (
         formulas.get(f"{name}.{key}") for key in ("density", "flow", case.state, "spread")

@@ -7,8 +7,17 @@ from pathlib import Path
 import tomli_w
 
 from mpi_traffic.analysis.export import write_csv
-from mpi_traffic.analysis.scores import INTERPOLATION, Scorer, baselines, data_lines, with_unit
+from mpi_traffic.analysis.journeys import journey_table
+from mpi_traffic.analysis.scores import (
+    INTERPOLATION,
+    Fields,
+    Scorer,
+    baselines,
+    data_lines,
+    with_unit,
+)
 from mpi_traffic.case.values import as_list
+from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.fit import pictures
 from mpi_traffic.studies.fit.outcome import Fit, Fitted
 from mpi_traffic.studies.fit.plan import Plan
@@ -37,7 +46,8 @@ def write_report(plan: Plan, models: Sequence[Fitted]) -> Fit:
     fitted = [[labelled.get(name, {}).get(key, math.nan) for key in keys] for name in scores]
     write_csv(folder / "scores.csv", header + keys, map(list.__add__, rows, fitted))
     said = {model.name: verdicts(model, models, scored) for model in models}
-    blocks = [*_opening(plan), table(header, rows), *_overview(plan, models)]
+    blocks = [*_opening(plan), table(header, rows), *_journeys(scored, predictions)]
+    blocks += _overview(plan, models)
     for model in models:
         blocks += _section(model, said[model.name], cases[model.name])
     report = "\n\n".join(blocks) + "\n"
@@ -58,6 +68,12 @@ def _opening(plan: Plan) -> Iterator[str]:
         "two ends alone. These are mean absolute errors at the inner stations; the held-out ones "
         f"are over the {Scorer(scored).rows.sum():,} later times, which the fit never saw."
     )
+
+
+def _journeys(scored: Case, predictions: dict[str, Fields]) -> Iterator[str]:
+    if rows := journey_table(scored, list(predictions.items())):
+        yield "Travel time and delay on the held-out times, worked out alike for each row:"
+        yield table(rows[0], rows[1:])
 
 
 def _overview(plan: Plan, models: Sequence[Fitted]) -> Iterator[str]:

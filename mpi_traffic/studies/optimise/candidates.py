@@ -45,6 +45,10 @@ def vehicle_hours(case: Case) -> tuple[float, str]:
     return (factor(case.units.time, "h"), "vehicle-hours") if case.units else (1.0, "")
 
 
+def _served(run: Run) -> float:
+    return float(run["entered"][-1] + run["waiting"][-1])
+
+
 def still_there(case: Case, run: Run) -> float:
     """At the end, on the road or waiting."""
     return float(case.mass + run["entered"][-1] - run["left"][-1] + run["waiting"][-1])
@@ -80,7 +84,7 @@ class Optimising(Problem):
         before, spent = self.before, 100 * self.floor
         vehicles = self.case.mass + before["demanded"][-1] or 1.0
         excesses = {
-            "serves less demand": (before["demanded"][-1] - run["demanded"][-1]) / vehicles,
+            "serves less demand": (_served(before) - _served(run)) / vehicles,
             "leaves more vehicles waiting at the end": (run["waiting"] - before["waiting"])[-1]
             / vehicles,
             "leaves more vehicles on their way at the end": (

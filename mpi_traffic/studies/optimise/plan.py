@@ -9,7 +9,9 @@ from mpi_traffic.case import document
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.loading import unused
 from mpi_traffic.loading.case import Case
+from mpi_traffic.loading.days import has_several_days
 from mpi_traffic.loading.load import Source, Written, apply_settings, load_case, read_source
+from mpi_traffic.setting.driving import measured_ends
 from mpi_traffic.studies.optimise.candidates import Optimising, Options
 from mpi_traffic.studies.search import cases
 from mpi_traffic.studies.search.problem import solve_alone
@@ -59,10 +61,15 @@ def _check_nobody_is_turned_away(case: Case, options: Options) -> None:
     road, danger = case.solved_road, "and a plan could win by that"
     if not road.is_open:
         raise refusal("road.ends", case.road.ends, 'has no delay to optimise; write "open"')
+    if has_several_days(case):
+        remedy = "choose the day to plan for with measured.from and measured.to"
+        raise refusal("measured.daily", True, f"makes a run of each of several days; {remedy}")
     if not (road.upstream and road.upstream.queues):
+        remedy = "give [upstream] a flow, and queue = true"
+        if "upstream" in measured_ends(case):
+            remedy = "set measured.demand = 1, so that the counted traffic waits"
         raise InputError(
-            f"upstream.queue is false, so demand can be turned away, {danger}; "
-            "give [upstream] a flow, and queue = true"
+            f"upstream.queue is false, so demand can be turned away, {danger}; {remedy}"
         )
     for k, ramp in enumerate(case.ramp):
         if ramp.flow is not None and not ramp.queue:

@@ -1,0 +1,148 @@
+"""A corridor fitted over days: a known bottleneck, days that stay unseen, and a what-if after."""
+
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+import tomli_w
+from roads import METRIC
+
+from mpi_traffic import InputError, fit, load_case, optimise, prepare
+from mpi_traffic.analysis.scores import USUAL_DAY
+from mpi_traffic.case.document import changed
+from mpi_traffic.studies.fit import report
+from mpi_traffic.studies.fit.plan import plan_fit
+from mpi_traffic.studies.search import search
+
+X, MINUTES = np.arange(7) * 500.0, 30
+DATES = ["2021-03-01", "2021-03-02", "2021-03-03", "2021-03-04"]
+PEAKS = [4300, 4600, 4400, 4700]
+CAPACITY = [5000, 5000, 5000, 5000, 3600, 5000, 5000]
+ROAD = {
+    "units": METRIC,
+    "model": {"top_speed": 100, "speed": "min(100, capacity/(300 - capacity/100)*(300/rho - 1))"},
+    "macro": [{"model": "lwr", "dx": 100, "scheme": "upwind"}],
+}
+
+
+@pytest.fixture(scope="module")
+def days():
+    """Flow and speed [day, time, station], with 3% noise."""
+    solve = prepare(
+        ROAD
+        | {
+            "parameters": {"capacity": {"x": X - 250, "value": CAPACITY}, "peak": 4000},
+            "road": {"start": 0, "end": 3000, "ends": "open"},
+            "initial": {"density": 25},
+            "upstream": {"flow": "where(240 < t < 840, peak, 2500)"},
+            "downstream": {"density": 0},
+            "time": {"end": 60 * MINUTES},
+            "output": {"every": 60, "detectors": X},
+        }
+    )
+    runs = [solve({"parameters.peak": peak}) for peak in PEAKS]
+    exact = np.array([[r[f"macro/lwr/detectors/{q}"][1:] for r in runs] for q in ("flow", "speed")])
+    return exact * (1 + 0.03 * np.random.default_rng(0).standard_normal(exact.shape))
+
+
+@pytest.fixture(autouse=True)
+def table(days, in_empty_directory):
+    write_days(*days)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(report, "pictures", mock.Mock())
+    monkeypatch.setattr(report, "picture", lambda *_: "")
+
+
+def write_days(flow, speed):
+    rows = [
+        (X[j], f"{DATES[day]} 07:{i:02}", flow[day, i, j], speed[day, i, j])
+        for day, i, j in np.ndindex(flow.shape)
+    ]
+    pd.DataFrame(rows, columns=["x", "t", "flow", "speed"]).to_csv("days.csv", index=False)
+
+
+def corridor(settings=None):
+    own = {
+        "measured": {"file": "days.csv", "direction": "rising", "daily": True},
+        "parameters": {"capacity": {"x": (X - 250).tolist(), "value": 4400}},
+        "fit": {"parameters.capacity": [2500, 7000], "target": ["speed", "flow"]},
+    }
+    return changed(ROAD | own, settings or {})
+
+
+READ_OFF = {
+    "measured.ramps": "counts",
+    "parameters.capacity": {"x": "stations", "value": "capacity"},
+    "parameters.scale": 1,
+    "model.speed": "min(100, scale*capacity/(300 - capacity/100)*(300/rho - 1))",
+    "fit": {"parameters.scale": [0.8, 1.2], "population": 5, "generations": 0},
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("many_runs", [search.MANY_RUNS, 0])
+def test_a_bottleneck_is_recovered_from_noisy_days(many_runs, monkeypatch):
+    monkeypatch.setattr(search, "MANY_RUNS", many_runs)
+    found = fit(corridor())
+    capacity = found.values["lwr"]["parameters.capacity"]
+    assert np.argmin(capacity) == np.argmin(CAPACITY)
+    assert min(capacity) == pytest.approx(min(CAPACITY), rel=0.03)
+    assert found.scores["lwr"]["speed"] < found.scores[USUAL_DAY]["speed"]
+    assert f"beats {USUAL_DAY}" in found.report and "| measured |" in found.report
+
+
+def test_the_inner_stations_of_held_out_days_change_nothing_but_the_score(days, no_pictures):
+    first, other = fit(corridor(READ_OFF), output="first"), days.copy()
+    other[:, 2:, :, 1:-1] *= 0.7
+    write_days(*other)
+    second = fit(corridor(READ_OFF), output="second")
+    text = first.cases["lwr"].read_text()
+    assert "counts = [" in text and "value = [" in text
+    assert second.cases["lwr"].read_text() == text
+    assert second.scores["lwr"]["flow"] > 1.5 * first.scores["lwr"]["flow"]
+
+
+def test_a_fitted_day_takes_more_demand_and_goes_to_optimise(no_pictures):
+    path = fit(corridor(READ_OFF)).cases["lwr"]
+    plan = {
+        "ramp": [{"start": 1500, "end": 1600, "flow": 200, "queue": True, "meter": "meter"}],
+        "parameters.meter": 1000,
+        "optimise": {"parameters.meter": [100, 1000], "population": 5, "generations": 0},
+    }
+    with pytest.raises(InputError, match="choose the day"):
+        optimise(load_case(path, plan))
+    day = {"measured.from": DATES[1], "measured.to": DATES[1]}
+    with pytest.raises(InputError, match=r"set measured\.demand = 1"):
+        optimise(load_case(path, day | plan))
+    case = load_case(path, day | {"measured.demand": 1})
+    usual, more = (prepare(case)({"measured.demand": times}) for times in (1, 1.3))
+    counted = np.trapezoid(case.measurements.flow[:, 0], case.measurements.t) / 3600
+    demanded = [run["macro/lwr/demanded"][-1] for run in (usual, more)]
+    assert demanded[1] - demanded[0] == pytest.approx(0.3 * counted, rel=0.02)
+    assert more["macro/lwr/waiting"].max() > 0 == more["macro/lwr/turned_away"][-1]
+    assert more["macro/lwr/delay"][-1] > 2 * usual["macro/lwr/delay"][-1]
+    best = optimise(load_case(case, plan))
+    assert best.after["lwr"]["delay"] <= best.before["lwr"]["delay"]
+
+
+@pytest.mark.parametrize(("until", "runs"), [(None, 2), (DATES[1], 1), (DATES[3], 3)])
+def test_whole_days_are_held_out(until, runs):
+    plan = plan_fit(corridor({"fit.until": until}), {}, None)
+    assert plan.problems[0].runs == runs and f"before {DATES[runs]}" in plan.aim
+
+
+@pytest.mark.parametrize("until", [f"{DATES[1]} 07:10", DATES[0], "2021-04-01", 600])
+def test_a_split_within_a_day_or_beyond_them_is_refused(until):
+    with pytest.raises(InputError, match=f"fit.until.*first day to hold out, after {DATES[0]}"):
+        plan_fit(corridor({"fit.until": until}), {}, None)
+
+
+def test_check_forecasts_the_fit(command):
+    Path("days.toml").write_text(tomli_w.dumps(corridor()))
+    assert "lwr: 7 values on 2 days, about" in command("check", "days.toml")
+    assert "it would be refused" in command("check", "days.toml", "--set", "fit.until=600")
