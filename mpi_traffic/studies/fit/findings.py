@@ -44,7 +44,7 @@ def find(problem: Fitting, search: "Search") -> Findings:
         )
     scans, settled = [], not count
     for _ in range(MOST_ROUNDS * bool(count)):
-        settled, refined = search.refine(), problem.score(search.least_cost)
+        settled, refined = search.refine(options.steps), problem.score(search.least_cost)
         if count <= MOST_SCANNED:
             scans = search.scan(_making_up(search.best, search.curvature))
         if problem.score(search.least_cost) >= refined * (1 - ALIKE):

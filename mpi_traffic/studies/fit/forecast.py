@@ -27,19 +27,19 @@ def fit_lines(case: Case, ranks: int) -> list[str]:
         each = seconds / min(ranks, (count + 1) * problem.runs)
         lines.append(
             f"  {problem.name}: {count:,} values{f' on {problem.runs:,} days' * (problem.runs > 1)}"
-            f", about {fewest:,} to {most:,} candidates: roughly {duration(fewest * each)} to "
-            f"{duration(most * each)} on {in_words(ranks)}"
+            f", about {duration(fewest * each)} to {duration(most * each)} on {in_words(ranks)}"
         )
     return lines
 
 
 def _candidates(problem: Fitting) -> tuple[int, int]:
-    """With one set of slopes for each difference, and with as many as one round allows."""
+    """With one step for each difference, and with as many as one round allows."""
     count, options = len(problem.start), problem.options
     fixed = search.population_of(problem, options.population) * (options.generations + 1)
     fixed += 2 * len(search.SCAN_STEPS) * count * (count <= MOST_SCANNED)
-    slopes = len(search.DIFFERENCES) * (count + 3)
-    return fixed + slopes, fixed + search.MOST_SLOPES * slopes
+    stages = search.stages(problem, count, options.steps)
+    each = [(count // stride + 2 + len(search.OTHER_LENGTHS), most) for _, stride, most in stages]
+    return fixed + sum(size for size, _ in each), fixed + sum(size * most for size, most in each)
 
 
 def _seconds_per_run(problem: Fitting) -> float:

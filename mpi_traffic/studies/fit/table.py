@@ -10,7 +10,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import measured_values, tables, values
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.measurements.readings import QUANTITIES
-from mpi_traffic.studies.search.unknowns import Bounds, read_study
+from mpi_traffic.studies.search.unknowns import Bounds, Effort, read_study
 
 
 class Loss(NamedTuple):
@@ -43,13 +43,11 @@ def _sizes(value: Any) -> tuple[float, ...]:
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Effort):
     until: float | str | None = tables.key(measured_values.moment, None)
     targets: tuple[str, ...] = tables.key(_targets, ("speed",), name="target")
     alike: tuple[float, ...] | None = tables.key(_sizes, None)
     loss: str = tables.key(values.choice(tuple(LOSSES)), "squared")
-    population: int | None = tables.key(values.whole(5, 10_000), None)
-    generations: int = tables.key(values.whole(0, 1_000), 3)
 
     @property
     def target(self) -> str:

@@ -183,7 +183,7 @@ def _values(model: Fitted) -> Iterator[str]:
 def _search(model: Fitted) -> Iterator[str]:
     findings = model.findings
     if not model.findings.settled:
-        yield "the search had not settled, so better values may exist: raise fit.generations"
+        yield "the search had not settled, so better values may exist: raise fit.steps"
     if failures := findings.failures:
         count = f"{len(failures)} of {len(findings.scores)}"
         yield f"{count} candidates failed. The first: {failures[0]}"

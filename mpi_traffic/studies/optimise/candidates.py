@@ -11,7 +11,7 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.measurements.units import factor
 from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
-from mpi_traffic.studies.search.unknowns import Values
+from mpi_traffic.studies.search.unknowns import Effort, Values
 
 Run = dict[str, Reals]  # the arrays of one model, by name
 # As a part of all vehicles, or of all time spent: so much is the grid's doing.
@@ -27,11 +27,9 @@ def _objective(value: object) -> str:
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Effort):
     objective: str = tables.key(_objective, "delay")
     most_waiting: float | None = tables.key(values.positive, None)
-    population: int | None = tables.key(values.whole(5, 10_000), None)
-    generations: int = tables.key(values.whole(0, 1_000), 3)
 
 
 class Rule(NamedTuple):

@@ -56,10 +56,10 @@ def find(problem: Optimising, search: "Search", look: Look) -> Found:
         search.explore(problem.options.population, problem.options.generations)
     most = max((len(unknown.indices) for unknown in problem.unknowns.keys), default=0)
     for pieces in (p for p in PIECES if 2 * p <= most and np.isfinite(search.least_cost)):
-        search.refine(pieces)
+        search.refine(problem.options.steps, pieces)
     for _ in range(MOST_ROUNDS * bool(problem.start)):
         if np.isfinite(search.least_cost):
-            search.refine()
+            search.refine(problem.options.steps)
         centre, cost = search.best, search.least_cost
         scans = search.scan(np.eye(len(centre)))
         search.combine(centre, scans)

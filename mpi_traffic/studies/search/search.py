@@ -22,8 +22,8 @@ DIFFERENCES = (0.03, 0.01, 0.003)  # Wave fronts put kinks in the cost, where sm
 # in so many is taken for slopes, if they would otherwise take more runs than the second number.
 THINNING, MANY_RUNS = (4, 2, 1), 200
 SCAN_STEPS = (0.03, 0.1, 0.3, 1.0)
-FIRST_RADIUS, SHORTEST_STEP = 0.1, 3e-4
-MOST_SLOPES = 8  # for each of the differences
+FIRST_RADIUS, SHORTEST_STEP = 0.3, 1e-3
+OTHER_LENGTHS = (0.5, 2, 4)  # of a step that gains: they cost far less than new slopes
 LEAST_GAIN = 0.002  # as a part of the cost
 SECONDS_BETWEEN_LINES = 5
 
@@ -36,8 +36,16 @@ def population_of(problem: Problem, given: int | None) -> int:
     return given or max(LEAST_POPULATION, POPULATION_PER_KEY * len(problem.unknowns.keys))
 
 
+def stages(problem: Problem, values: int, steps: int) -> list[tuple[float, int, int]]:
+    """Each difference, one in how many runs its slopes take, and its most steps."""
+    if problem.runs < max(THINNING) or values * problem.runs <= MANY_RUNS:
+        return [(difference, 1, steps) for difference in DIFFERENCES]
+    most = (max(1, steps * stride // max(THINNING)) for stride in THINNING)  # for the same work
+    return list(zip(DIFFERENCES, THINNING, most, strict=True))
+
+
 class _Enough(Exception):
-    """Ends `least_squares` before it asks for slopes that would not pay."""
+    """Ends `least_squares` after its first step, or when that grows too short."""
 
 
 class Search:
@@ -119,7 +127,7 @@ class Search:
             updating="deferred",
         )
 
-    def refine(self, pieces: int | None = None) -> bool:
+    def refine(self, steps: int, pieces: int | None = None) -> bool:
         """Returns whether it has settled. With `pieces`, a key's values move in so many blocks."""
         ways = np.eye(len(self.problem.start))
         blocks = [
@@ -127,33 +135,35 @@ class Search:
             for *_, own in self.problem.unknowns.keys
             for block in np.array_split(ways[own], min(pieces or len(own), len(own)))
         ]
-        for difference, thinning in zip(DIFFERENCES, THINNING, strict=True):
-            is_long = len(blocks) * self.problem.runs > MANY_RUNS
-            stride = min(thinning, self.problem.runs) if is_long else 1
-            settled = self._descend(np.array(blocks), difference, stride)
-        return settled
+        for difference, stride, most in stages(self.problem, len(blocks), steps):
+            misses = 0
+            for k in range(most):
+                cost, runs = self.least_cost, range(k % stride, self.problem.runs, stride)
+                self._step(np.array(blocks), difference, runs)
+                misses = 0 if self.least_cost < cost * (1 - LEAST_GAIN) else misses + 1
+                if misses == min(stride, 2):  # Other days may yet show a way.
+                    break
+        return misses > 0
 
-    def _descend(self, blocks: Reals, difference: float, stride: int) -> bool:
-        """`least_squares`, on residuals that are turned so that only the first is not zero.
+    def _step(self, blocks: Reals, difference: float, runs: range) -> None:
+        """One of `least_squares`. It starts afresh each time: kinks would shrink its radius for good.
 
-        Its steps are the same, and it needs only costs and products, which the journal can hold.
+        The residuals are turned so that only the first is not zero. The step is the same, and it
+        needs only costs and products, which the journal can hold.
         """
-        origin, costs = np.array(self.lowest), list[float]()
+        here, origin = self.lowest, np.array(self.lowest)
 
         def residuals(way: Reals) -> Reals:
             point = as_point(origin + way @ blocks)
-            if costs and np.abs(np.subtract(point, self.lowest)).max() < SHORTEST_STEP:
+            if way.any() and np.abs(point - origin).max() < SHORTEST_STEP:
                 raise _Enough
             (cost,) = self.costs([point], "refining")
             return np.append(math.sqrt(cost), np.zeros(len(way)))
 
         def slopes(way: Reals) -> Reals:
-            costs.append(self._pulled[point := as_point(origin + way @ blocks)])
-            gains_little = len(costs) > 1 and costs[-1] > costs[-2] * (1 - LEAST_GAIN)
-            if gains_little or len(costs) > MOST_SLOPES or not costs[-1]:
+            if way.any() or not self._pulled[here]:
                 raise _Enough
-            runs = range(len(costs) % stride, self.problem.runs, stride)
-            return self._turned_slopes(point, runs, blocks, difference)
+            return self._turned_slopes(here, runs, blocks, difference)
 
         # It keeps strictly within its bounds, and a value must be able to reach ours.
         room = [
@@ -164,7 +174,8 @@ class Search:
             optimize.least_squares(
                 residuals, np.zeros(len(blocks)), slopes, room, x_scale=FIRST_RADIUS, gtol=None
             )
-        return len(costs) <= MOST_SLOPES
+        if (step := self.lowest - origin).any():
+            self.costs([as_point(origin + length * step) for length in OTHER_LENGTHS], "refining")
 
     def _turned_slopes(self, point: Point, runs: range, blocks: Reals, difference: float) -> Reals:
         if not self._journal.get(question := (point, difference, len(blocks), *runs)):

@@ -23,6 +23,15 @@ NOT_SEARCHED = (
 )
 
 
+@dataclass(frozen=True)
+class Effort:
+    """The keys that [fit] and [optimise] share."""
+
+    population: int | None = tables.key(values.whole(5, 10_000), None)
+    generations: int = tables.key(values.whole(0, 1_000), 3)
+    steps: int = tables.key(values.whole(1, 1_000), 10)
+
+
 class Bounds(NamedTuple):
     """A value is searched for as a place from 0 to 1: on a log scale if both are positive."""
 
