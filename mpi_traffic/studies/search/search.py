@@ -146,7 +146,7 @@ class Search:
         return misses > 0
 
     def _step(self, blocks: Reals, difference: float, runs: range) -> None:
-        """One of `least_squares`. It starts afresh each time: kinks would shrink its radius for good.
+        """One of `least_squares`, started afresh: kinks would shrink its radius for good.
 
         The residuals are turned so that only the first is not zero. The step is the same, and it
         needs only costs and products, which the journal can hold.
