@@ -10,7 +10,7 @@ import tomli_w
 from roads import METRIC
 
 from mpi_traffic import InputError, fit, load_case, optimise, prepare
-from mpi_traffic.analysis.scores import USUAL_DAY
+from mpi_traffic.analysis.scores import INTERPOLATION, USUAL_DAY
 from mpi_traffic.case.document import changed
 from mpi_traffic.studies.fit import report
 from mpi_traffic.studies.fit.plan import plan_fit
@@ -18,7 +18,7 @@ from mpi_traffic.studies.search import search
 
 X, MINUTES = np.arange(7) * 500.0, 30
 DATES = ["2021-03-01", "2021-03-02", "2021-03-03", "2021-03-04"]
-PEAKS = [4300, 4600, 4400, 4700]
+PEAKS = [4000, 4200, 3950, 4250]  # The queue stays within the stations.
 CAPACITY = [5000, 5000, 5000, 5000, 3600, 5000, 5000]
 ROAD = {
     "units": METRIC,
@@ -80,20 +80,21 @@ READ_OFF = {
     "parameters.capacity": {"x": "stations", "value": "capacity"},
     "parameters.scale": 1,
     "model.speed": "min(100, scale*capacity/(300 - capacity/100)*(300/rho - 1))",
-    "fit": {"parameters.scale": [0.8, 1.2], "population": 5, "generations": 0},
+    "fit": {"parameters.scale": [0.8, 1.2], "population": 5, "generations": 0, "steps": 1},
 }
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("many_runs", [search.MANY_RUNS, 0])
-def test_a_bottleneck_is_recovered_from_noisy_days(many_runs, monkeypatch):
-    monkeypatch.setattr(search, "MANY_RUNS", many_runs)
-    found = fit(corridor())
+@pytest.mark.parametrize("thinning", [(1, 1, 1), (2, 2, 1)])
+def test_a_bottleneck_is_recovered_from_noisy_days(thinning, monkeypatch):
+    monkeypatch.setattr(search, "MANY_RUNS", 0)
+    monkeypatch.setattr(search, "THINNING", thinning)
+    found = fit(corridor({"fit.steps": 4, "fit.generations": 0}))
     capacity = found.values["lwr"]["parameters.capacity"]
     assert np.argmin(capacity) == np.argmin(CAPACITY)
     assert min(capacity) == pytest.approx(min(CAPACITY), rel=0.03)
-    assert found.scores["lwr"]["speed"] < found.scores[USUAL_DAY]["speed"]
-    assert f"beats {USUAL_DAY}" in found.report and "| measured |" in found.report
+    assert found.scores["lwr"]["speed"] < found.scores[INTERPOLATION]["speed"] / 2
+    assert f"{USUAL_DAY} in speed" in found.report and "| measured |" in found.report
 
 
 def test_the_inner_stations_of_held_out_days_change_nothing_but_the_score(days, no_pictures):
@@ -107,6 +108,7 @@ def test_the_inner_stations_of_held_out_days_change_nothing_but_the_score(days, 
     assert second.scores["lwr"]["flow"] > 1.5 * first.scores["lwr"]["flow"]
 
 
+@pytest.mark.long
 def test_a_fitted_day_takes_more_demand_and_goes_to_optimise(no_pictures):
     path = fit(corridor(READ_OFF)).cases["lwr"]
     plan = {

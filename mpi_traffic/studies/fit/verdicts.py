@@ -16,8 +16,8 @@ from mpi_traffic.studies.search.unknowns import Bounds, Unknown, some_of
 ON_BOUND, WIDEST_DETERMINED = 0.01, 0.25
 LARGEST_DETERMINED_RATIO = 2
 PARTS = 5
-# The start is suspect if the errors of one of the first times are so many times the usual ones.
-FIRST_TIMES, SUSPECT_START = 3, 3
+# A first row is suspect if it is so many times further from the next than rows usually are.
+SUSPECT_START = 3
 
 
 def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]:
@@ -35,7 +35,7 @@ def verdicts(model: Fitted, models: Sequence[Fitted], scored: Case) -> list[str]
     return [
         *against,
         *_against_smoothing(model, scored),
-        *_start(model, scored),
+        *_start(model.case),
         *_values(model),
         *_search(model),
     ]
@@ -112,19 +112,21 @@ def _bound_at(place: float) -> str:
     return "lower" if place < ON_BOUND else "upper" if place > 1 - ON_BOUND else ""
 
 
-def _start(model: Fitted, scored: Case) -> Iterator[str]:
-    """A run starts from the first row, so a bad one spoils the times that follow."""
-    fitted, target = Scorer(scored, 0.0, Scorer(scored).start), model.problem.options.target
-    counts = fitted.known(target).sum(axis=1)
-    errors = (
-        np.abs(fitted.errors(model.readings, target)).sum(axis=1)[counts > 0] / counts[counts > 0]
-    )
-    first, usual = errors[:FIRST_TIMES].max(), np.median(errors)
-    if first > SUSPECT_START * usual:
-        yield (
-            f"the first times fit far worse than the others, {_figures(first, usual)}, and may "
-            "have bent the values: if the first row is bad, set measured.warm_up or measured.from"
-        )
+def _start(case: Case) -> Iterator[str]:
+    """A run starts from its first row, so a bad one spoils the times that follow."""
+    assert case.measurements and case.measured
+    if case.measured.warm_up or case.initial.density is not None or case.initial.file:
+        return
+    for run in case.measurements.of_runs:
+        changes = np.ma.masked_invalid(np.abs(np.diff(run.density, axis=0))).mean(axis=1)
+        first, usual = changes.filled(0)[0], float(np.ma.median(changes))
+        if first > SUSPECT_START * usual > 0:
+            yield (
+                f"the first row is unlike the next, with a change in density of "
+                f"{_figures(first, usual)} as a rule, and may have bent the values: leave it out "
+                "with measured.warm_up or measured.from"
+            )
+            return
 
 
 def _is_loose(model: Fitted, bounds: Bounds, k: int) -> tuple[bool, bool]:
