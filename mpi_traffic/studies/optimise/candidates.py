@@ -11,7 +11,7 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.measurements.units import factor
 from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
-from mpi_traffic.studies.search.unknowns import Values
+from mpi_traffic.studies.search.unknowns import Effort, Values
 
 Run = dict[str, Reals]  # the arrays of one model, by name
 # As a part of all vehicles, or of all time spent: so much is the grid's doing.
@@ -27,11 +27,9 @@ def _objective(value: object) -> str:
 
 
 @dataclass(frozen=True)
-class Options:
+class Options(Effort):
     objective: str = tables.key(_objective, "delay")
     most_waiting: float | None = tables.key(values.positive, None)
-    population: int | None = tables.key(values.whole(5, 10_000), None)
-    generations: int = tables.key(values.whole(0, 1_000), 3)
 
 
 class Rule(NamedTuple):
@@ -43,6 +41,10 @@ class Rule(NamedTuple):
 def vehicle_hours(case: Case) -> tuple[float, str]:
     """The factor from vehicles times the case's time, and the unit."""
     return (factor(case.units.time, "h"), "vehicle-hours") if case.units else (1.0, "")
+
+
+def _served(run: Run) -> float:
+    return float(run["entered"][-1] + run["waiting"][-1])
 
 
 def still_there(case: Case, run: Run) -> float:
@@ -79,7 +81,7 @@ class Optimising(Problem):
     def rules(self, case: Case, run: Run) -> list[Rule]:
         before, spent = self.before, 100 * self.floor
         vehicles = self.case.mass + before["demanded"][-1] or 1.0
-        missing = self.case.mass - case.mass + before["demanded"][-1] - run["demanded"][-1]
+        missing = self.case.mass - case.mass + _served(before) - _served(run)
         excesses = {
             "serves less demand": missing / vehicles,
             "leaves more vehicles waiting at the end": (run["waiting"] - before["waiting"])[-1]

@@ -18,7 +18,9 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.studies.search.unknowns import Unknown
 
 # What Markdown would take for markup, or turn into a link.
-MARKUP = re.compile(r"[\\`*_\[\]<>|#&~$@]|:(?=//)|(?<=www)\.|^[-+]|(?<=^\d)[.)]", re.IGNORECASE)
+MARKUP = re.compile(
+    r"[\\`*_\[\]<>|#&~$@]|:(?=//)|(?<=www)\.|^[-+]|(?<=^\d)[.)](?!\d)", re.IGNORECASE
+)
 
 
 def write(path: Path, words: str) -> None:
