@@ -43,6 +43,7 @@ def follow(folder, name, source, row, package):
 DISTINCT = {examples(page): name for name, page in PAGES.items()}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("printed", DISTINCT, ids=DISTINCT.values())
 def test_the_examples_work_as_printed(printed, tmp_path):
     package = shutil.copytree(Path(mpi_traffic.__file__).parent, tmp_path / "mpi_traffic")

@@ -403,6 +403,7 @@ def test_a_night_without_rows_is_counted_and_left_grey():
     assert data_lines(load_case(case(daily=True)))[-1] == "gaps: none"
 
 
+@pytest.mark.long
 def test_check_shows_the_columns_and_the_stations(command, monkeypatch):
     monkeypatch.setattr("mpi_traffic.simulation.forecast.Forecast.lines", lambda *_: [])  # Slow.
     flow, speed = np.tile([200, 400, 400], (3, 1)), np.full((3, 3), 50)
@@ -415,6 +416,7 @@ def test_check_shows_the_columns_and_the_stations(command, monkeypatch):
     assert "note: the upstream end" in printed and Path("c.data.png").exists()
 
 
+@pytest.mark.long
 def test_a_case_without_tables_does_not_import_pandas():
     program = "import sys, mpi_traffic as m; m.load_case('figure3a'); exit('pandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", program]).returncode == 0

@@ -46,6 +46,7 @@ def test_a_queue_at_the_entrance():
     np.testing.assert_allclose(found["travel_time"][:60], 72 + arrivals / 5, rtol=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("red", "demand"), [(30, 1500), (20, 2500)])
 def test_a_light(red, demand):
     """The formula is for a point. A light that is 5 m long also holds those in it, for 1% more."""
@@ -56,6 +57,7 @@ def test_a_light(red, demand):
     assert each == pytest.approx(red**2 / (2 * 60 * (1 - demand / 5000)), rel=0.01)
 
 
+@pytest.mark.long
 def test_a_lasting_limit_is_no_delay_and_a_passing_one_is():
     limit = {"parameters.free": {"x": [0, 1000], "value": [100, 50]}, "output.every": 100}
     found = arrays(motorway(limit))
@@ -132,6 +134,7 @@ MERGE = RUSH | {
 }
 
 
+@pytest.mark.long
 def test_particles_have_the_answers_of_their_model():
     case = motorway(MERGE | PARTICLES | {"macro.model": "nonlocal-speed", "macro.dx": 10})
     particles, model = (arrays(case, model.group) for model in case.models)
@@ -153,6 +156,7 @@ def test_the_grid_solver_has_the_answers_of_its_limit():
     np.testing.assert_allclose(grid["demanded"], grid["entered"] + grid["waiting"], rtol=1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "solver",
     [

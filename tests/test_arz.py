@@ -80,6 +80,9 @@ def test_exact_is_the_closed_form(name, jump):
     assert np.abs(found["density"] - exact).mean() < 1e-4
 
 
+@pytest.mark.campaign(
+    "linear-fan-upwind", "linear-weak shock at a contact-muscl", "linear-standing queue-upwind"
+)
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("jump", JUMPS)
 @pytest.mark.parametrize("name", PRESSURES)
@@ -96,6 +99,7 @@ def test_schemes_converge_to_the_closed_form(name, jump, scheme):
     assert np.nanmin(found["speed"]) >= 0
 
 
+@pytest.mark.campaign("1-upwind", "1-muscl")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("pressure", [1, PRESSURES["logarithmic"].given])
 def test_a_contact_keeps_its_speed(scheme, pressure):
@@ -107,6 +111,7 @@ def test_a_contact_keeps_its_speed(scheme, pressure):
     assert found["density"].mean() == pytest.approx(0.5, rel=1e-13)
 
 
+@pytest.mark.campaign("muscl")
 @pytest.mark.parametrize("scheme", ["muscl", "weno"])
 def test_the_rho_w_that_a_contact_loses_vanishes_with_the_cells(scheme):
     initial, lost = {"breaks": [0], "density": [0.8, 0.2], "speed": 0.5}, []
@@ -128,6 +133,7 @@ def test_speeds_with_a_look_ahead_stay_within_those_given(scheme):
     assert 0 <= solver.profiles()["speed"].min() < solver.profiles()["speed"].max() <= 0.7
 
 
+@pytest.mark.campaign("upwind", "muscl")
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_a_fast_relaxation_gives_lwr(scheme):
     """p′ = 1.5 is above |V′|, which makes uniform traffic stable."""
@@ -146,6 +152,7 @@ def test_a_fast_relaxation_gives_lwr(scheme):
     assert distances[3] < 3 * l1(density("lwr", scheme=scheme), exact, 2)
 
 
+@pytest.mark.campaign("1e-06-upwind", "0.05-upwind", "0.05-muscl")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("time", [1e-6, 0.05])
 def test_relaxation_slows_the_traffic_that_a_ramp_packs(scheme, time):
@@ -168,6 +175,7 @@ def test_a_relaxation_that_the_grid_resolves_passes_the_capacity_of_a_limit():
     assert after - before == pytest.approx(1 / 8, rel=0.02)
 
 
+@pytest.mark.campaign("0.2-upwind", "0.01-upwind", "0.01-muscl")
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("time", [0.2, 0.01])
 def test_uniform_traffic_relaxes_exponentially(scheme, time):
@@ -176,6 +184,7 @@ def test_uniform_traffic_relaxes_exponentially(scheme, time):
     np.testing.assert_allclose(solved(case)["speed"], 0.6 - 0.5 * math.exp(-2), atol=1e-8)
 
 
+@pytest.mark.campaign("options0-muscl-1.85")
 @pytest.mark.parametrize(("scheme", "least"), [("muscl", 1.85), ("weno", 4.5)])
 @pytest.mark.parametrize(
     "options", [{"pressure": 1.5, "relaxation": 0.1}, {"pressure": "0.2*log(rho)"}]

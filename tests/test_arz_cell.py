@@ -124,6 +124,7 @@ def test_rough_data_keep_their_mass_and_sign(pieces, kappa, scheme, carried):
     assert found.min() >= 0 and found.mean() == pytest.approx(np.mean(density), rel=1e-12)
 
 
+@pytest.mark.campaign("figure7a-arz")
 @pytest.mark.parametrize(("name", "printed"), PRINTED.items())
 def test_algorithm_2_follows_it_and_not_the_printed_model(name, printed):
     keys = {"particles.count": 100_000, "particles.placement": "stratified", "initial.spread": 0}

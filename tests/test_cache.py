@@ -7,6 +7,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 import mpi_traffic
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.cache import directory, is_new, prune
@@ -50,6 +52,7 @@ def copy_package():
     shutil.copytree(Path(mpi_traffic.__file__).parent, "mpi_traffic", ignore=passing)
 
 
+@pytest.mark.long
 def test_one_process_compiles_and_the_others_load():
     racing = [start("s/4") for _ in range(3)]
     assert sorted(map(outcome, racing)) == [(0.5, False), (0.5, True), (0.5, True)]
@@ -57,10 +60,12 @@ def test_one_process_compiles_and_the_others_load():
     assert outcome(start("s*4")) == (8, False)
 
 
+@pytest.mark.long
 def test_a_new_whole_exponent_is_no_new_code():
     assert [outcome(start(f"(-s)**{n}")) for n in (2, 15)] == [(4, False), (-(2**15), True)]
 
 
+@pytest.mark.long
 def test_code_from_other_settings_of_numba_is_not_loaded(monkeypatch):
     monkeypatch.setenv("NUMBA_OPT", "0")
     assert outcome(start("s/4")) == (0.5, False)
@@ -83,6 +88,7 @@ def test_the_settings_that_reach_machine_code_name_the_folder(monkeypatch):
     assert len(changed - same) == len(reaching)
 
 
+@pytest.mark.long
 def test_an_edit_to_a_callee_is_noticed():
     copy_package()
     assert outcome(start("cosh(s)")) == (3.762, False)
@@ -91,6 +97,7 @@ def test_an_edit_to_a_callee_is_noticed():
     assert outcome(start("cosh(s)")) == (7, False)
 
 
+@pytest.mark.long
 def test_an_edit_that_cannot_reach_machine_code_keeps_the_cache():
     copy_package()
     assert outcome(start("s/4")) == (0.5, False)
@@ -111,6 +118,7 @@ def test_code_whose_edits_would_go_unnoticed_is_not_cached(monkeypatch):
         assert bool(stored()) == cacheable
 
 
+@pytest.mark.long
 def test_an_unwritable_or_damaged_cache_is_done_without():
     assert outcome(start("s/4", cache="/dev/null/cache")) == (0.5, False)
     outcome(start("s/4"))
@@ -119,6 +127,7 @@ def test_an_unwritable_or_damaged_cache_is_done_without():
     assert outcome(start("s/4")) == (0.5, False)
 
 
+@pytest.mark.long
 def test_the_cache_fills_on_a_disk_without_locks():
     racing = [start("s/4", first=NO_LOCKS) for _ in range(2)]
     assert [outcome(process)[0] for process in racing] == [0.5, 0.5]
@@ -129,6 +138,7 @@ def stored():
     return {path for path in Path("cache").rglob("*") if path.is_file()}
 
 
+@pytest.mark.long
 def test_what_was_used_longest_ago_is_pruned_first():
     outcome(start("s/4"))
     older = stored()
@@ -145,6 +155,7 @@ def test_what_was_used_longest_ago_is_pruned_first():
     assert sum(path.stat().st_size for path in stored()) <= room
 
 
+@pytest.mark.long
 def test_pruning_spares_other_files_and_processes():
     mine = [Path("cache/notes.done"), Path("cache/0123456789abcdef/thesis.tex")]
     mine[1].parent.mkdir(parents=True)

@@ -298,6 +298,7 @@ def test_a_table_of_many_blocks_keeps_its_numbers_and_its_lines():
 NOISE = [*',;\n"#():/.- T', "#N/A", "pm", "km", "12", "2024-03-01 ", *EXTREMES]
 
 
+@pytest.mark.long
 @settings(max_examples=100)
 @given(damaged(CLEAN, NOISE) | damaged(table("x (m),t,k,v (mph)", t=TIMES[7]), NOISE))
 def test_any_damage_gives_usable_fields_or_a_refusal(data):

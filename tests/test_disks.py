@@ -44,6 +44,7 @@ LACKS = {
 }
 
 
+@pytest.mark.campaign("fallocate, under musl")
 @pytest.mark.parametrize("lack", LACKS)
 def test_a_disk_that_lacks_a_call_is_checked_and_run_on(command, monkeypatch, lack):
     usual = simulate(small(), output="usual.h5")
@@ -76,6 +77,7 @@ def test_check_finds_a_name_with_no_room_for_the_checkpoint(command):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.long
 def test_check_on_several_ranks_leaves_the_folder_as_it_was():
     Path("mine.h5").write_text("earlier")
     assert "ready to run" in job(2, "check", *small_words(), "--output", "mine.h5")
@@ -128,6 +130,7 @@ ResultWriter.append = append_in_view
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("setting", ["TRUE", "BEST_EFFORT"])
 def test_a_viewer_does_not_stop_a_run_where_locking_is_forced(setting):
     words = ["run", *small_words(), "--no-plot"]
@@ -135,6 +138,7 @@ def test_a_viewer_does_not_stop_a_run_where_locking_is_forced(setting):
     assert open_result(RESULT).attrs["complete"]
 
 
+@pytest.mark.long
 def test_a_result_that_another_program_has_locked_is_read():
     simulate(small())
     with RESULT.open("rb") as other:
@@ -159,6 +163,7 @@ def test_a_result_that_cannot_be_read_is_not_called_damaged_or_moved(monkeypatch
     assert {*RESULT.parent.iterdir()} == before
 
 
+@pytest.mark.long
 def test_damage_anywhere_is_called_damage_or_is_harmless():
     first, whole = simulate(small()), RESULT.read_bytes()
     for place in range(8, 200, 8):  # The superblock and the root group, which hold addresses.
@@ -189,6 +194,7 @@ for limit in (100, 3000, 30_000, 300_000, 600_000):
 """
 
 
+@pytest.mark.long
 def test_a_disk_that_fills_up_despite_the_claim_ends_the_run_cleanly():
     """As one that copies on write may. HDF5 then meets the error in the middle of its work."""
     simulate(small())  # Compiles while there is room.

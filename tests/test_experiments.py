@@ -23,6 +23,7 @@ def test_ripples_grow_as_the_dispersion_relation_says(epsilon, rate):
     assert measured == pytest.approx(rate, rel=0.03)
 
 
+@pytest.mark.long
 def test_first_order_in_epsilon():
     runs = [finished(v, {"macro.dx": 0.005, "time.end": 0.2}) for v in limits.FALLING_EPSILON]
     assert limits.order_in_epsilon([*runs[:3], runs[-1]])[0].holds

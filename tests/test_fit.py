@@ -47,6 +47,7 @@ def said(settings):
     return "\n".join(fit(fan_fit(settings)).verdicts["lwr"])
 
 
+@pytest.mark.long
 def test_the_example_gives_back_the_values_that_made_it(monkeypatch):
     quick = {"macro.dx": 50, "fit.population": 5, "fit.generations": 0}
     found = fit(load_case("detectors", quick))
@@ -78,6 +79,7 @@ def test_the_example_is_what_the_product_generates_and_says_so():
     assert (BUNDLED / "synthetic-detectors.csv").read_text().startswith("# Synthetic")
 
 
+@pytest.mark.long
 def test_held_out_measurements_change_no_fitted_value(no_pictures):
     case = fan_fit({"fit.target": "flow"})
     first, fields = fit(case, output="first"), fan(FREE, JAM, noise=0.01)
@@ -90,6 +92,7 @@ def test_held_out_measurements_change_no_fitted_value(no_pictures):
     assert second.scores["lwr"]["flow"] > 5 * first.scores["lwr"]["flow"]
 
 
+@pytest.mark.long
 def test_the_absolute_loss_shrugs_off_a_faulty_detector(no_pictures):
     density, speed = fan(FREE, JAM)
     speed[3:7, 2] = 0.05
@@ -141,6 +144,7 @@ def test_nothing_is_compiled_between_candidates():
             assert not found.failure and set(binding._loaded) == loops
 
 
+@pytest.mark.long
 def test_a_stopped_fit_goes_on_to_the_same_report(no_pictures, attempts, command):
     Path("fan.toml").write_text(tomli_w.dumps(fan_fit()))
     printed = command("fit", "fan.toml", "--output", "whole")
@@ -199,6 +203,7 @@ def test_a_candidate_whose_steps_would_never_end_fails():
     assert "faster than" in attempt(problem, problem.start, 0, lambda: None).failure
 
 
+@pytest.mark.long
 def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
     def diverging(case, look, solve=candidates.solve_alone):
         scale = np.nan if case.parameters["free"] > 0.85 else 1
@@ -216,6 +221,7 @@ def test_the_report_tells_of_a_loss_and_of_a_bound(no_pictures):
     assert "parameters.free = 0.6 sits on its upper bound" in verdicts
 
 
+@pytest.mark.long
 def test_a_value_and_a_baseline_that_invalid_candidates_hold_back_are_named(no_pictures):
     # Speeds pass the top speed from free = 0.7 on, and the data want 0.8.
     wall = {"model.speed": "free*(1 - rho/jam) + 9*(free > 0.7)", "kernel.eta": 0.3}
@@ -225,12 +231,14 @@ def test_a_value_and_a_baseline_that_invalid_candidates_hold_back_are_named(no_p
     assert found["nonlocal-speed"][2].startswith("lwr may be too weak a baseline")
 
 
+@pytest.mark.long
 def test_values_of_which_only_the_product_matters_are_not_determined(no_pictures):
     bounds = {"fit.parameters.a": [0.8, 2], "fit.parameters.jam": [0.8, 2]}
     verdicts = said({"model.speed": "free*(1 - rho/(a*jam))", **bounds})
     assert sorted(re.findall(r"(\w+) is not determined", verdicts)) == ["a", "jam"]
 
 
+@pytest.mark.long
 def test_a_non_local_model_is_held_against_lwr_under_names_that_stay_text(no_pictures):
     names = ["=1+1 | <b>[a](http://b)", "../*local*"]
     models = [{"model": "nonlocal-speed", "name": names[0]}, {"model": "lwr", "name": names[1]}]
@@ -248,6 +256,7 @@ def test_a_non_local_model_is_held_against_lwr_under_names_that_stay_text(no_pic
         assert path.parent == found.folder and load_case(path).macro[0].name == name
 
 
+@pytest.mark.long
 def test_a_look_ahead_that_the_grid_cannot_show_is_named_though_it_is_not_fitted(no_pictures):
     models = [{"model": "nonlocal-speed"}, {"model": "lwr"}]
     found = fit(fan_fit({"macro": models, "macro.dx": 0.1, "kernel.eta": 0.15}))

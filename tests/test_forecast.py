@@ -114,6 +114,7 @@ def test_a_cell_with_a_quarter_of_the_vehicles_suits_four_ranks():
     assert ranks.best_count(share, 301) == 4
 
 
+@pytest.mark.long
 def test_a_road_is_not_called_uneven_for_the_time_when_it_was_nearly_empty():
     case = open_road({"upstream.density": 0.3, "time.end": 6, "output.dx": 0.02})
     simulate(case)

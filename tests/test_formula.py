@@ -75,6 +75,7 @@ def test_spellings_from_papers_and_other_languages(text):
     assert parse_formula(text, ("rho",)).at(0.5) == 0.75
 
 
+@pytest.mark.long
 def test_compiled_formula_equals_the_interpreted_one():
     text = "where(x < 1, x**3 - sqrt(x), atan(-x)**2) + max(x, 1)**0.7 * exp(-x) / (0 < x <= 9)"
     formula = parse_formula(text + " + (x - 2) % k + floor(x)", ("x",), {"k": 0.7})

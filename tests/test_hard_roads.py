@@ -30,6 +30,7 @@ def last_outflow(found):
     return np.diff(found["left"])[-1] / np.diff(found["time"])[-1] * 3600
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("demand", "passed"), [(1000, 1000), (2000, 1435.3)])
 def test_a_speed_that_never_reaches_0_has_its_capacity(demand, passed):
     """At 20 km/h it is 20·40·√(2 ln 5)."""
@@ -40,6 +41,7 @@ def test_a_speed_that_never_reaches_0_has_its_capacity(demand, passed):
     assert (found["queue_length"][-1] > 0) == (demand > passed)
 
 
+@pytest.mark.long
 def test_a_huge_jam_density_makes_a_queue_of_no_length():
     """83.3 vehicles pile up in 300 s and clear in 100 s: 4.63 veh·h, beside 6.67 of travel."""
     settings = {
@@ -52,6 +54,7 @@ def test_a_huge_jam_density_makes_a_queue_of_no_length():
     assert found["time_spent"][-1] / 3600 == pytest.approx(6.667 + 4.630, rel=0.01)
 
 
+@pytest.mark.campaign("even")
 @pytest.mark.parametrize("jam", [300, {"x": [0, 1500], "value": [300, 200]}], ids=["even", "drop"])
 def test_the_time_step_does_not_hang_on_the_samples(monkeypatch, jam):
     case = {"parameters": {"free": 100, "wave": 20, "jam": jam}, "upstream.flow": "4000*(t < 300)"}
@@ -62,6 +65,7 @@ def test_the_time_step_does_not_hang_on_the_samples(monkeypatch, jam):
     assert fooled["density"].max() < 1.05 * sound["density"].max()
 
 
+@pytest.mark.campaign("lwr")
 @pytest.mark.parametrize(
     "model",
     [
@@ -128,6 +132,7 @@ def test_particles_that_cannot_stop_in_time_are_cautioned():
     assert "drive through a red light" in cautions(motorway(road | {"model.epsilon": 1}))[0]
 
 
+@pytest.mark.long
 def test_a_density_far_past_the_jam_density_is_cautioned(command):
     case = motorway(RED_LIGHT | {"macro.model": "nonlocal-density", "kernel.eta": 20})
     assert "caution: nonlocal-density packs the road" in summary(command, case)

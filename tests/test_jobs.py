@@ -26,6 +26,7 @@ def python(*words, status=0, **environment):
     return ending(subprocess.Popen(command, env=os.environ | environment, **options), status)
 
 
+@pytest.mark.long
 def test_the_run_says_how_it_wrote():
     """.ci/run sets the mode that it expects of each stack."""
     expected = os.environ.get("EXPECTED_HDF5_MODE") or ("serial", "mpio")[h5py.get_config().mpi]
@@ -34,6 +35,7 @@ def test_the_run_says_how_it_wrote():
     assert (attributes["hdf5_mode"], attributes["ranks"]) == (expected, 2)
 
 
+@pytest.mark.long
 def test_bad_input_is_reported_once():
     printed = job(3, *small_words({"model.a": 7}), status=2)
     assert printed.count("model.a = 7") == 1 and "Traceback" not in printed
@@ -71,6 +73,7 @@ def has_snapshots():
     return result.status(RESULT) and open_result(RESULT).sizes["time"] > 1
 
 
+@pytest.mark.long
 def test_a_live_run_can_be_plotted_but_not_overwritten(command):
     running = start_job(2, *ENDLESS)
     try:
@@ -82,6 +85,7 @@ def test_a_live_run_can_be_plotted_but_not_overwritten(command):
     assert "stopped on SIGUSR1" in ending(running, status=75)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGINT"])
 def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(name):
     running = start_job(2, *ENDLESS)
@@ -93,6 +97,7 @@ def test_a_signal_to_one_rank_stops_all_with_a_checkpoint(name):
     assert RESULT.with_suffix(".checkpoint.h5").exists()
 
 
+@pytest.mark.long
 def test_a_viewer_that_holds_the_result_open_does_not_block_a_run():
     simulate(small())
     with h5py.File(RESULT):
@@ -100,6 +105,7 @@ def test_a_viewer_that_holds_the_result_open_does_not_block_a_run():
     assert open_result(RESULT)["time"][-1] == 0.3
 
 
+@pytest.mark.long
 def test_killed_jobs_end_with_the_uninterrupted_result(tmp_path):
     tally = kill_campaign.campaign(tmp_path.resolve(), "a ring", kills=3)
     assert sum(count for what, count in tally.items() if what.startswith("kills while")) == 3

@@ -35,6 +35,7 @@ def final(case):
     return kinetic_grid(case, case.time.end).profiles()
 
 
+@pytest.mark.campaign("optimal-speed-settings0-0.255")
 @pytest.mark.parametrize(
     ("kind", "settings", "rate"),
     [
@@ -52,6 +53,7 @@ def test_the_variance_of_uniform_traffic_decays_at_its_exact_rate(kind, settings
     np.testing.assert_allclose(found["speed"], 0.5, rtol=1e-12)
 
 
+@pytest.mark.long
 def test_free_streaming():
     """Each speed carries its own copy of the wave, and their mean is a sinc."""
     kind = "follow-the-leader"
@@ -63,6 +65,7 @@ def test_free_streaming():
     assert error < 2e-4
 
 
+@pytest.mark.campaign("follow-the-leader-0.001")
 @pytest.mark.parametrize(
     ("kind", "epsilon"),
     [*((kind, 1e-3) for kind in KINDS[1:]), *(("optimal-speed", e) for e in (1e-4, 1e-5, 1e-9))],
@@ -90,6 +93,7 @@ def test_rough_data_keep_their_mass_and_sign(kind, epsilon):
     assert solver.f.sum() * 0.02 == pytest.approx(case.mass, rel=1e-13)
 
 
+@pytest.mark.long
 def test_the_step_of_optimal_speed_ignores_epsilon_and_its_limit_is_model_1():
     times = []
     for epsilon in (1e-2, 1e-9):
@@ -112,6 +116,7 @@ def test_the_implicit_step_solves_its_linear_system(dt):
     np.testing.assert_allclose(f, expected, rtol=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_particles_solve_the_same_equation(kind):
     particles = {"count": 100_000, "sampling": "kinetic", "placement": "stratified"}
@@ -126,6 +131,7 @@ def test_the_particles_solve_the_same_equation(kind):
     assert np.abs(f.reshape(40, 5, 5).mean(axis=1) - histogram).mean() < 0.04
 
 
+@pytest.mark.long
 def test_the_grid_follows_growing_headways():
     """With Ψ = 1.5s a meeting overshoots, but keeps the mean."""
     kind, settings = "headway", {"model.psi": "1.5*s", "model.lambda": 1}
@@ -151,6 +157,7 @@ def by_gap(speed, partner, gap, density, a):
     return speed + a * (1 - 10 * gap) * density * (partner - speed)
 
 
+@pytest.mark.long
 def test_a_rule_that_reads_the_gap_and_the_density():
     """The mean of 1 − y/η under the linear kernel is 2/3."""
     settings = {"model.speed": "1 - rho", **data("optimal-speed", 0.8, 0.9, 0)}
@@ -172,6 +179,7 @@ def open_road(kind, settings, end=6, epsilon=1e-4):
     return tree.isel(time=-1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", KINDS)
 def test_ramps_add_their_flow_and_take_their_share(kind):
     ramps = [{"start": -0.6, "end": -0.4, "flow": 0.05}, {"start": 0.1, "end": 0.35, "share": 0.3}]
@@ -187,6 +195,7 @@ def test_f_of_a_road_that_starts_empty_is_drawn_once_it_has_traffic():
     assert titles == ["kinetic, t = 0.01", "kinetic, t = 0.1"]
 
 
+@pytest.mark.long
 def test_a_red_light_stops_the_traffic_and_the_queue_throttles_the_entrance():
     speed = "(1 - rho)*(1 - (x > 0)*(t > 1))"
     settings = data("optimal-speed", 0.4, None, 0) | {"model.speed": speed, "model.a": 1}
@@ -223,6 +232,7 @@ def test_a_restart_changes_nothing():
     assert simulate(case, resume=True).equals(whole)
 
 
+@pytest.mark.long
 def test_check_tells_the_cost_and_refuses_a_grid_too_large(command):
     words = ["check", "figure6a", '--set=macro=[{model="kinetic"}]', "--set=particles.count=10"]
     # Half a meeting at the rate ρB₀/2ε = 20,000 takes 1/32 of 0.4Δx.

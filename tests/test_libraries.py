@@ -52,6 +52,7 @@ def test_times_stay_numbers(unit, command):
     assert {row[f"time ({unit})"] for row in rows} == {"0.0", "1.0", "2.0"}
 
 
+@pytest.mark.long
 def test_a_result_in_seconds_is_drawn(command):
     simulate(road("seconds"))
     command("plot", "road.h5", "--output", "road.png")
@@ -74,6 +75,7 @@ def test_a_broken_reader_does_not_make_a_result_damaged(library, part, monkeypat
         open_result(SOUND)
 
 
+@pytest.mark.long
 def test_a_library_that_cannot_be_imported_speaks_for_itself_and_nothing_crashes():
     """xarray imports Pint once it has opened the file."""
     Path("pint.py").write_text("raise TypeError('a fault of the library')")
@@ -117,6 +119,7 @@ def there_and_back(values, spectrum, plan):
     fourier.backward(spectrum, values, plan)
 
 
+@pytest.mark.long
 def test_the_fourier_transforms_are_vectorised():
     loop, work = Compiled(there_and_back), fourier.workspace(2, 1024)
     work[0] = given = np.random.default_rng(1).random(work[0].shape)

@@ -14,6 +14,7 @@ def final_distances(name, count):
     }
 
 
+@pytest.mark.campaign("large-eta-arz-nonlocal-arz")
 @pytest.mark.parametrize(
     ("name", "near", "far"),
     [
@@ -29,6 +30,7 @@ def test_particles_tell_two_models_apart(name, near, far):
     assert {model.name for model in case.macro_models if model.why_apart()} == {far}
 
 
+@pytest.mark.campaign("pressure-speed")
 @pytest.mark.parametrize("name", ["pressure-speed", "pressure-headway"])
 def test_kinetic_particles_give_exact_arz_with_the_scaled_slope(name):
     (distance,) = final_distances(name, 200_000).values()

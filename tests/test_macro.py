@@ -73,6 +73,7 @@ def test_weno_shows_no_oscillation_at_a_shock(density):
     assert excess < 0.005
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["muscl", "weno"])
 def test_a_queue_that_starts_at_a_lane_drop_does_not_overshoot(scheme):
     """Its tail is then too near the drop for any smooth stencil between them."""
@@ -86,6 +87,7 @@ def test_a_queue_that_starts_at_a_lane_drop_does_not_overshoot(scheme):
     assert densest == pytest.approx(1 - (0.5 / 7) / 0.2, rel=0.005)  # It carries the capacity.
 
 
+@pytest.mark.campaign("nonlocal-speed-upwind", "lwr-muscl", "lwr-upwind")
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 def test_order_on_smooth_data(model, scheme):
     """Against the model's best scheme, so one that tends to another limit fails too."""
@@ -133,6 +135,7 @@ FLUXES = [
 ]
 
 
+@pytest.mark.campaign("lwr-options5-<lambda>")
 @pytest.mark.parametrize(("model", "options", "flux"), FLUXES)
 def test_the_density_changes_at_the_rate_of_the_equation(model, options, flux):
     """With a Δx that does not divide η."""
@@ -156,6 +159,7 @@ def test_arz_nonlocal_solves_the_single_speed_kinetic_equation():
     assert np.abs((end - start) / 1e-3 - expected).mean() < 5e-4
 
 
+@pytest.mark.campaign("nonlocal-speed")
 @pytest.mark.parametrize("model", ["nonlocal-flux", "nonlocal-density", "nonlocal-speed"])
 def test_nonlocal_laws_approach_exact_lwr(model):
     exact = solved(macro_case("lwr", JUMP, 1, scheme="exact"))["density"]
@@ -165,6 +169,7 @@ def test_nonlocal_laws_approach_exact_lwr(model):
     assert all(b < 0.4 * a for a, b in itertools.pairwise(distances))
 
 
+@pytest.mark.long
 def test_arz_nonlocal_approaches_exact_arz():
     exact = solved(macro_case("arz", JUMP, 1, scheme="exact", pressure=0.5))["density"]
     cases = [
@@ -176,6 +181,9 @@ def test_arz_nonlocal_approaches_exact_arz():
     assert all(b < 0.6 * a for a, b in itertools.pairwise(distances))
 
 
+@pytest.mark.campaign(
+    "lwr-density0-None-muscl", "arz-density1-state1-upwind", "arz-headway-density3-state3-upwind"
+)
 @pytest.mark.parametrize("scheme", ["muscl", "upwind", "weno"])
 @pytest.mark.parametrize(
     ("model", "density", "state"),
@@ -194,6 +202,7 @@ def test_schemes_converge_to_the_riemann_solution(model, density, state, scheme)
     assert errors[1] < min(0.5 * errors[0], 0.025)
 
 
+@pytest.mark.campaign("lwr-muscl")
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 @settings(max_examples=20)
 @given(

@@ -85,6 +85,7 @@ def before_a_limit(x):
     return flow / u
 
 
+@pytest.mark.campaign("upwind")
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
 def test_steady_flow_into_a_speed_limit(scheme):
     quoted = before_a_limit(np.array([-0.5, -1, -2]))
@@ -106,6 +107,7 @@ def test_steady_flow_into_a_speed_limit(scheme):
     assert errors[1] < {"upwind": 5e-4, "muscl": 5e-5, "weno": 5e-5}[scheme]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
 @pytest.mark.parametrize("red", ["(0 < x < 0.1)", "(0.001 < x < 0.002)"])
 def test_a_light_that_is_green_for_less_than_a_step_releases_a_quarter_of_that_time(scheme, red):
@@ -121,6 +123,7 @@ def test_a_green_light_releases_a_quarter_of_the_time(scheme):
     assert came[50] == pytest.approx(0.8 / 4, rel=1e-4 if scheme == "weno" else 1e-12)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
 @pytest.mark.parametrize(
     ("speed", "capacity"),
@@ -142,6 +145,7 @@ def test_a_bottleneck_passes_its_capacity_and_its_queue_grows(scheme, speed, cap
     assert -1 + 0.01 * np.argmax(density > 0.5 * (0.4 + queue)) == pytest.approx(tail, abs=0.01)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("scheme", ["muscl", "weno"])
 def test_a_speed_that_changes_smoothly_in_place_and_time_keeps_the_order(scheme):
     def density(dx):
@@ -198,6 +202,7 @@ def test_a_stretch_of_a_long_ring_is_an_open_road_with_the_ring_at_its_ends(mode
     assert errors[1] < min(0.6 * errors[0], 3e-4)
 
 
+@pytest.mark.campaign("arz-muscl", "nonlocal-density-muscl", "nonlocal-speed-weno")
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 def test_ramps_change_a_steady_flow_by_their_flow_and_share(model, scheme):
     ramps = [{"start": -0.71, "end": -0.5, "flow": 0.02}, {"start": 0.1, "end": 0.33, "share": 0.3}]
@@ -217,6 +222,7 @@ def test_ramps_change_a_steady_flow_by_their_flow_and_share(model, scheme):
         assert np.ptp(profiles["speed"]) < 1e-9
 
 
+@pytest.mark.campaign("arz-muscl", "arz-cell-upwind", "arz-headway-upwind")
 @pytest.mark.parametrize(("model", "scheme"), SCHEMES)
 def test_a_road_starts_empty_and_empties(model, scheme):
     ramps = [
@@ -252,6 +258,7 @@ def test_a_jam_throttles_the_inflow_which_never_passes_the_demand(model, scheme)
     assert density.max() < 0.91
 
 
+@pytest.mark.campaign("upwind", "muscl")
 @pytest.mark.parametrize("scheme", LEAST_ORDER)
 def test_a_jam_throttles_the_inflow_of_arz(scheme):
     """w = 0.8 + 0.5·0.25 reaches the speed 0.1 of the jam at ρ = 1.65."""

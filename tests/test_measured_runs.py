@@ -48,6 +48,7 @@ def test_the_ends_take_the_measured_speed_or_that_of_the_law():
         load_case(fan_case(arz | {"measured.end_speed": "law", "model.speed": None}))
 
 
+@pytest.mark.long
 def test_every_solver_follows_an_exact_solution():
     result, (density, speed) = simulate(fan_case(PARTICLES)), fan()
     # The density changes by 0.15, and the noise of one cell is about 0.02.
@@ -123,6 +124,7 @@ def test_a_row_stands_for_the_interval_around_it_but_not_for_a_pause():
     assert (begins.tolist(), ends.tolist()) == ([0, 1, 3, 19, 21], [1, 3, 5, 21, 22])
 
 
+@pytest.mark.long
 def test_a_run_that_stops_at_every_chance_scores_like_a_whole_one():
     short = {"time.end": 0.5, "output.every": 0.5}
     whole, stops = simulate(fan_case(short), output="whole.h5"), 0

@@ -54,6 +54,7 @@ def notes(printed):
     return [line.split()[1] for line in printed.splitlines() if line.startswith("note:")]
 
 
+@pytest.mark.campaign("{'model': 'arz', 'pressure': 1}", "{'model': 'arz', 'pressure': 'scaled'}")
 @pytest.mark.parametrize(
     "macro",
     [
@@ -184,6 +185,7 @@ def test_each_way_in_gives_one_notice(command, capsys):
     assert notes(capsys.readouterr().err) == ["model.lambda"]
 
 
+@pytest.mark.long
 def test_a_sweep_along_an_unused_key_gets_a_notice_and_no_order(command):
     words = small_words({"sweep.model.lambda": [0.1, 0.5, 0.9], "sweep.seeds": 2})
     printed = command("sweep", *words, "--output", "out")
@@ -193,6 +195,7 @@ def test_a_sweep_along_an_unused_key_gets_a_notice_and_no_order(command):
     assert notes(command("run", *words, "--no-plot")) == ["[sweep]"]
 
 
+@pytest.mark.long
 def test_no_order_is_fitted_for_a_model_that_the_key_does_not_reach(command):
     settings = {"sweep.macro.nonlocal-flux.dx": [0.04, 0.02, 0.01]}
     command("sweep", *small_words(settings), "--output", "out")

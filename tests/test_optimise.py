@@ -69,6 +69,7 @@ def test_metering_comes_within_two_percent_of_the_least_delay():
     assert found.after["lwr"]["delay"] / HOUR == pytest.approx(150, rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", [quick(), pytest.param(MERGE, marks=pytest.mark.long)])
 def test_a_plan_keeps_to_the_most_that_may_wait(case, no_pictures):
     found = optimise(changed(case, {"optimise.most_waiting": 150}))
@@ -77,6 +78,7 @@ def test_a_plan_keeps_to_the_most_that_may_wait(case, no_pictures):
     assert 150 * HOUR < run["delay"][-1] < 0.97 * found.before["lwr"]["delay"]
 
 
+@pytest.mark.long
 def test_the_plan_that_is_written_gives_the_delay_that_is_reported():
     found = optimise(quick())
     assert found.after["lwr"]["delay"] / HOUR == pytest.approx(150, rel=0.02)
@@ -124,6 +126,7 @@ def test_less_delay_by_cheating_does_not_count(settings, cheat, breach):
     assert not problem.errors({}, 0, lambda: None)[1]
 
 
+@pytest.mark.long
 def test_holding_vehicles_until_the_end_does_not_win(no_pictures):
     case = quick({"time.end": 2400})
     found = optimise(case)
@@ -138,6 +141,7 @@ def test_a_limit_that_no_plan_keeps_is_said(no_pictures):
         optimise(quick({"optimise.most_waiting": 10, "optimise.parameters.meter": [200, 900]}))
 
 
+@pytest.mark.long
 def test_a_stopped_search_goes_on_to_the_same_plan(no_pictures, command, monkeypatch):
     Path("merge.toml").write_text(tomli_w.dumps(quick()))
     command("optimise", "merge.toml", "--output", "whole")

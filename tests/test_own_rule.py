@@ -17,6 +17,7 @@ def follow(speed, leader, gap, density, lam):
     return speed + lam * (leader - speed)
 
 
+@pytest.mark.long
 def test_a_copy_of_a_rule_gives_the_built_in_result_and_must_be_given_to_resume():
     case = small("figure6a")
     assert simulate(case).equals(simulate(case, rule=follow))
@@ -36,6 +37,7 @@ def test_a_rule_is_another_one_if_a_constant_in_a_module_changes():
     assert len(seen) == 2
 
 
+@pytest.mark.long
 def test_a_rule_that_leaves_the_range_of_speeds_is_reported():
     with pytest.raises(TrafficError, match="a speed that is not allowed"):
         simulate(small("figure6a"), rule=lambda speed, leader, gap, density, lam: speed + 1)
@@ -101,6 +103,7 @@ def test_a_file_that_was_edited_after_its_import_does_not_speak_for_the_rule():
     assert fingerprint(running) != fingerprint(from_file(edited))
 
 
+@pytest.mark.long
 def test_a_changed_inner_function_does_not_resume():
     def rule_with(share):
         return from_file(
@@ -129,6 +132,7 @@ def cautious(speed, leader, gap, density, lam):
     return speed + rate() * (leader - speed)
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="they hold the bytecode of Python 3.11")
 @pytest.mark.parametrize("version", ["1.0.0", "1.1.0"])
 def test_a_released_checkpoint_resumes_with_its_rule_only(version, capsys):

@@ -38,6 +38,7 @@ def test_a_queue_would_be_noticed():
     assert not pile.holds and not no_queue.holds
 
 
+@pytest.mark.long
 def test_report_pictures_and_reuse(command):
     words = ["paper", "--quick", "--figure", "1,2", "--figure", "6", "--figure", "9,10"]
     printed = command(*words)

@@ -118,12 +118,14 @@ def test_any_settings(name, changes):
         assert tomli_w.dumps(load_case(name, changes).to_dict())
 
 
+@pytest.mark.long
 @settings(max_examples=200)
 @given(damaged(CASE, [*"[]{}=.,\"'#\n\\", "macro", "sweep", *EXTREMES]))
 def test_any_damage_to_a_case(data):
     load_text(data)
 
 
+@pytest.mark.long
 @settings(max_examples=200)
 @given(damaged(PROFILE, [*",;\t| \n\"'#%()[].-e", "#N/A", "x", "density", *EXTREMES]))
 def test_any_damage_to_a_profile(data):
@@ -150,6 +152,7 @@ def test_toml_far_beyond_any_case_is_refused_in_a_few_words(old, new, message):
     assert len(str(refusal.value)) < 400
 
 
+@pytest.mark.campaign("a.")
 @pytest.mark.parametrize(
     "piece", [*"19 ([{\"'#.,-", "1 ", "1s", "1:", "a.", "a/", "( ", "x,", "\n"]
 )

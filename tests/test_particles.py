@@ -58,6 +58,7 @@ def test_the_window_survives_rounding():
     assert Sampling.of(case.particle_model.problem).window == 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "dx"), CELL_LOADS.values(), ids=CELL_LOADS)
 def test_kinetic_relaxation_rate_of_the_mean_speed(count, dx):
     epsilon = 0.5 * 0.5 * (4 * dx / 2) / 2  # so that aρB₀/2ε = 1
@@ -77,6 +78,7 @@ def test_kinetic_follow_the_leader_keeps_the_mean_and_damps_the_variance(count, 
     assert -math.log(speeds.var() / (0.6**2 / 12)) == pytest.approx(1, rel=0.02)
 
 
+@pytest.mark.long
 def test_a_lone_vehicle_keeps_its_place_over_a_million_steps():
     settings = {"model.epsilon": 1e-6, "initial.speed": 1 / 3, "initial.spread": 0}
     settings["kernel.eta"] = 0.5  # Wide cells make the steps cheap, and the rounding coarser.
@@ -96,6 +98,7 @@ def test_slow_relaxation_settles_on_the_optimal_speed():
     assert np.abs(speeds - SPEED_AT_HALF).max() < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("psi", ["3*s", "3*s**1.000001"], ids=["cheap", "costly"])
 def test_an_interaction_that_would_make_a_headway_negative_is_discarded(psi):
     """s' = s + 3(s* − s) is negative if s* < 2s/3: for a third of all pairs uniform on [0, 1]."""
@@ -127,6 +130,7 @@ BATCHED = {
 }
 
 
+@pytest.mark.campaign("several sweeps in a step")
 @pytest.mark.parametrize("name", BATCHED)
 def test_steps_give_the_same_however_many_are_taken_in_a_call(name):
     kind, sampling, settings = BATCHED[name]
@@ -176,6 +180,7 @@ def test_storage_stays_proportional_when_half_the_vehicles_share_a_cell():
     assert len(solver.fleet.state) < 3 * 100_000
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sampling", SAMPLINGS)
 @pytest.mark.parametrize("kind", KINDS)
 def test_mean_and_noise_are_those_of_the_numpy_reference(kind, sampling):
@@ -187,6 +192,7 @@ def test_mean_and_noise_are_those_of_the_numpy_reference(kind, sampling):
         assert abs(found.noise_ratio - 1) < 2 * found.margin
 
 
+@pytest.mark.long
 def test_that_comparison_notices_a_rate_that_is_a_third_off():
     cases = [
         partner_law.busy_case("optimal-speed", "cell", {"time.end": 0.1, "model.epsilon": epsilon})

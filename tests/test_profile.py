@@ -88,6 +88,7 @@ def test_any_table_gives_its_own_numbers(table, marks, encoding, line_end, mirro
     assert found["density"] == [table[x] / 100 for x in sorted(table)]
 
 
+@pytest.mark.long
 @settings(max_examples=300)
 @given(st.binary(max_size=9) | st.text("\n,;.\"' \t#-e09x", max_size=9).map(str.encode), st.data())
 def test_any_damage_gives_a_usable_profile_or_a_refusal(noise, data):

@@ -106,6 +106,7 @@ def demand_of(demands, ramps, end):
     return (np.mean(demands) + sum(amount for _, amount in ramps if amount > 1)) * end / 3600
 
 
+@pytest.mark.long
 @settings(max_examples=40)
 @given(ROADS, DEMANDS, LIGHTS, RAMPS, st.booleans())
 def test_lwr_stays_below_the_jam_density_and_accounts_for_all(road, demands, light, ramps, queue):

@@ -185,6 +185,7 @@ def test_a_sweep_finds_its_members_again(name, pinned):
     assert [task.result.name for task in plan_sweep(name, {}, None).tasks] == pinned
 
 
+@pytest.mark.campaign("kinetic")
 @pytest.mark.parametrize("name", PINS["final_densities"])
 def test_an_unfinished_checkpoint_resumes(command, name):
     for path in RELEASED.glob(f"{name}.*"):

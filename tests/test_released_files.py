@@ -30,6 +30,7 @@ def stored(path):
         return {name: file[name][()] for name in fields}
 
 
+@pytest.mark.campaign("grid")
 @pytest.mark.parametrize("name", SAVED)
 def test_a_result_opens_whole(name, command):
     result = open_result(RELEASED / f"{name}.h5")
@@ -48,6 +49,7 @@ def test_an_unfinished_result_opens_with_its_snapshots_so_far():
     assert part.equals(whole.isel(time=slice(2)))
 
 
+@pytest.mark.long
 def test_a_result_is_drawn(command):
     command("plot", RELEASED / "measured.h5", "--output", "pictures")
     assert Path("pictures/measured.measured.png").stat().st_size
@@ -60,6 +62,7 @@ def test_a_finished_run_is_not_run_again(name, command):
     assert "already finished" in command("run", f"{name}.toml", "--resume", "--no-plot")
 
 
+@pytest.mark.campaign("grid")
 @pytest.mark.parametrize("name", SAVED)
 def test_an_unfinished_checkpoint_resumes(name, command):
     for path in RELEASED.glob(f"{name}.*"):
@@ -90,6 +93,7 @@ def allowed_share(path):
     return None
 
 
+@pytest.mark.long
 def test_a_fit_returns_and_writes_the_same():
     pinned = json.loads((RELEASED / "interface.json").read_text())["fit"]
     found = fit(RELEASED / "measured.toml", output="fitted")

@@ -16,6 +16,7 @@ RESULT, CHECKPOINT = Path("results/figure3a.h5"), Path("results/figure3a.checkpo
 AT_ONCE = {"checkpoint.wall_time": 1e-9}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "settings"),
     [
@@ -63,6 +64,7 @@ def test_outputs_that_differ_after_a_dot_have_their_own_checkpoints():
     assert {path.name for path in Path().iterdir()} == names | {f"{n}.checkpoint.h5" for n in names}
 
 
+@pytest.mark.long
 def test_wall_time_stops_with_status_75_and_a_result_that_can_be_plotted(command):
     assert "checkpoint.wall_time" in command("run", *small_words(AT_ONCE), status=75)
     assert not open_result(RESULT).attrs["complete"]
@@ -86,6 +88,7 @@ def test_a_checkpoint_of_another_case_is_refused_by_key(command, key, value):
     assert (RESULT.read_bytes(), CHECKPOINT.read_bytes()) == before
 
 
+@pytest.mark.campaign("header")
 @pytest.mark.parametrize(
     "dataset",
     [
@@ -108,6 +111,7 @@ def test_one_changed_bit_of_a_checkpoint_is_noticed(command, dataset):
     assert RESULT.read_bytes() == result
 
 
+@pytest.mark.long
 def test_no_room_for_a_checkpoint_leaves_the_last_one_usable(command):
     """A limit on the size of files stands in for the full disk."""
     many = {"particles.count": 200_000}
@@ -135,6 +139,7 @@ def test_a_result_of_format_1_opens_whole():
         np.testing.assert_array_equal(tree[name], numbers)
 
 
+@pytest.mark.long
 def test_a_checkpoint_of_format_1_resumes(command):
     for path in DATA.glob("format-1.*"):
         shutil.copy(path, ".")

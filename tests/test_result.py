@@ -23,6 +23,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.long
 def test_layout_as_xarray_sees_it():
     simulate(small("figure8b", {"output.speed_bins": 10, "output.every": 0.15}))
     with xr.open_datatree("results/figure8b.h5", engine="h5netcdf") as tree:
@@ -76,6 +77,7 @@ def test_an_earlier_result_is_moved_aside_unless_overwritten(command):
     assert not Path("results/figure3a.2.h5").exists()
 
 
+@pytest.mark.long
 def test_check_sizes_a_case_and_writes_nothing(command):
     printed = command("check", "figure3c")
     for part in ("HDF5 mode", "Δt = 5e-05", "20,000 steps", "200 cells", "halo width 1", "memory"):
@@ -89,6 +91,7 @@ def test_a_printed_case_is_a_start(command):
     assert load_case("mine.toml").identity == load_case("figure6a").identity
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("suffix", "mark"), [("png", b"PNG"), ("pdf", b"%PDF"), ("svg", b"<svg")])
 def test_plot_draws_every_kind(command, suffix, mark):
     simulate(small(settings={"output.speed_bins": 5}))
@@ -116,6 +119,7 @@ def test_export_holds_the_numbers_of_the_result(command):
     assert float(last["l1_density"]) == tree["comparison"][last["model"]]["l1_density"][-1]
 
 
+@pytest.mark.long
 def test_names_stay_text(command):
     macro = [{"model": "nonlocal-flux", "name": name} for name in ODD_NAMES]
     tree = simulate(small(settings={"macro": macro}))
@@ -149,6 +153,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.campaign("damaged or is not a result")
 @pytest.mark.parametrize("message", DAMAGE)
 def test_a_foreign_or_damaged_result_is_refused(command, message):
     simulate(small())

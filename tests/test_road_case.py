@@ -44,6 +44,7 @@ def road_in(length, time, speed, density, flow, units=None, sampling="cell"):
     return document | ({"units": dict(zip(names, units, strict=True))} if units else {})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("sizes", "units", "sampling"),
     [
@@ -77,6 +78,7 @@ def test_the_same_road_in_other_units_gives_the_same_answer(sizes, units, sampli
     assert first["macro/nonlocal-speed/entered"][-1] == pytest.approx(0.6 * 30, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_case_without_units_does_not_import_pint():
     program = (
         "import sys, mpi_traffic; mpi_traffic.load_case(sys.argv[1]); print('pint' in sys.modules)"
@@ -88,6 +90,7 @@ def test_a_case_without_units_does_not_import_pint():
         )
 
 
+@pytest.mark.long
 def test_new_numbers_compile_nothing():
     def final_speed(top, power):
         law = {"model.speed": f"{top}*(1 - rho**power)", "parameters.power": power}
@@ -197,6 +200,7 @@ def test_the_densest_traffic_of_the_classic_speed_laws(speed, jam):
     assert road.densest == pytest.approx(jam, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_road_that_has_emptied_is_reported_and_drawn_as_empty(command):
     settings = {"upstream.density": "0.1*(t < 0.1)", "time.end": 2, "output.detectors": [0]}
     case = open_road(settings | {"macro": [{"model": "nonlocal-speed", "dx": 0.02}]})
@@ -208,6 +212,7 @@ def test_a_road_that_has_emptied_is_reported_and_drawn_as_empty(command):
     assert plots.profile(result, -1).axes[0].get_ylim()[1] > 0.1
 
 
+@pytest.mark.long
 def test_a_run_in_units_that_keeps_stopping_ends_like_a_whole_one():
     road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
     short = {"time.end": 12, "output.every": 4, "macro.dx": 100, "particles.dt": 1}
@@ -234,6 +239,7 @@ def test_a_rare_queue_is_drawn_at_its_full_height():
     assert plots.top_of("density", [("model", data)]) == 150
 
 
+@pytest.mark.long
 def test_summary_tables_and_pictures_are_in_the_users_units(command):
     short = ["--set=time.end=60", "--set=particles.count=2000"]
     printed = command("run", "on-ramp", *short)
@@ -266,6 +272,7 @@ def test_the_summary_of_an_extended_run_keeps_the_weight(command):
     assert "keep their weight of 5e-06" in printed
 
 
+@pytest.mark.long
 def test_a_sweep_counts_every_distance_in_vehicles(command):
     road = road_in(1, 1, 3.6, 1000, 3600, ("m", "s", "km/h", "veh/km", "veh/h"))
     Path("c.toml").write_text(load_case(road, {"time.end": 3, "output.every": 3}).to_toml())

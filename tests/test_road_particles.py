@@ -22,6 +22,7 @@ def final(case):
     return simulate(case)["particles"].isel(time=-1)
 
 
+@pytest.mark.long
 def test_a_demand_is_met_and_ramps_take_and_give_their_flows():
     settings = {"upstream.flow": 0.16, "ramp": RAMPS, "output.detectors": [0.1, 0.5, 0.9]}
     case = open_road(settings | {"time.end": 4, "output.every": 1})
@@ -45,6 +46,7 @@ def test_a_road_fills_and_empties_again():
     assert result["left"][-1] == result["entered"][-1] and not result["density"][-1].any()
 
 
+@pytest.mark.campaign("cell-{'upstream.speed': 0.7, 'upstream.spread': 0.1}")
 @pytest.mark.parametrize("given", [{}, {"upstream.speed": 0.7, "upstream.spread": 0.1}], ids=str)
 @pytest.mark.parametrize("sampling", ["cell", "kinetic"])
 def test_a_jam_that_reaches_the_entrance_throttles_the_inflow(sampling, given):
@@ -57,6 +59,7 @@ def test_a_jam_that_reaches_the_entrance_throttles_the_inflow(sampling, given):
     assert result["density"][-1].coarsen(x=5).mean().max() < 1
 
 
+@pytest.mark.long
 def test_followers_enter_a_jam_at_the_flow_of_arz():
     """w = 0.7 + 0.5·0.4 meets u = 0.1: a shock to ρ = 1.6 leaves through the entrance."""
     settings = {
@@ -68,6 +71,7 @@ def test_followers_enter_a_jam_at_the_flow_of_arz():
     assert result["entered"].diff("time")[-1] == pytest.approx(1.6 * 0.1, rel=0.1)
 
 
+@pytest.mark.campaign("speed")
 @pytest.mark.parametrize("state", ["speed", "headway"])
 def test_uniform_followers_stay_uniform(state):
     kind = {"model.kind": "headway"} if state == "headway" else {}
@@ -96,6 +100,7 @@ def test_empty_cells_are_met_at_the_rate_of_full_ones():
     assert -math.log(1 - speed) == pytest.approx(1e-3 * 0.4 / 4e-5 * 0.1, rel=0.1)
 
 
+@pytest.mark.long
 def test_a_red_light_holds_the_traffic_only_if_empty_cells_are_met():
     light = {"model.speed": "(1 - rho)*(1 - (0.5 < x < 0.6))", "upstream.density": 0.2}
     assert final(open_road(light | {"model.a": 1, "time.end": 1.5}))["left"] < 1e-3
@@ -110,6 +115,7 @@ def test_ramps_on_a_ring():
     assert end["density"].mean() == pytest.approx(float(end["entered"] - end["left"]), rel=1e-12)
 
 
+@pytest.mark.long
 def test_particles_at_a_bottleneck_with_a_ramp_agree_with_their_model():
     case = open_road(
         {
@@ -131,6 +137,7 @@ def test_particles_at_a_bottleneck_with_a_ramp_agree_with_their_model():
     assert model.max() > 0.8 and abs(np.argmax(found > 0.55) - np.argmax(model > 0.55)) <= 1
 
 
+@pytest.mark.long
 def test_memory_stays_flat_while_a_hundred_road_loads_pass():
     settings = {"initial.density": 0.1, "model.epsilon": 0.02, "particles.count": 50_000}
     solver, sizes = particles(open_road(settings)), set()

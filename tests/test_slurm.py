@@ -71,6 +71,7 @@ def under(task, line, environment):
         os.close(terminal)
 
 
+@pytest.mark.campaign("batch-environment5")
 @pytest.mark.parametrize(
     ("task", "environment"),
     [

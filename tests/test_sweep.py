@@ -22,6 +22,7 @@ def order_of(quantity, folder):
     return float(row["order"])
 
 
+@pytest.mark.long
 def test_members_are_plain_runs_and_are_not_run_twice(command):
     assert "4 runs, of which 0" in command("sweep", *small_words(TWO_BY_TWO))
     member = table("members.csv")[-1]
@@ -52,6 +53,7 @@ def test_the_last_part_writes_the_tables(command):
     assert not table("orders.csv")  # No error vanishes with a.
 
 
+@pytest.mark.long
 def test_noise_falls_as_the_root_of_the_count(command):
     settings = {"sweep.particles.count": [2000, 8000, 32000], "sweep.seeds": 6}
     command("sweep", *small_words(settings, "sweep-count"), "--output", "out")
@@ -59,6 +61,7 @@ def test_noise_falls_as_the_root_of_the_count(command):
     assert Path("out/convergence.png").exists()
 
 
+@pytest.mark.long
 def test_the_error_falls_with_epsilon_to_the_noise(command):
     settings = ["sweep.model.epsilon=[0.04, 0.02, 0.00125]", "sweep.seeds=3", "particles.count=5e4"]
     command("sweep", "sweep-epsilon", *(f"--set={s}" for s in settings), "--output", "out")
@@ -67,6 +70,7 @@ def test_the_error_falls_with_epsilon_to_the_noise(command):
     assert float(fine["l1_density"]) < 1.15 * float(fine["noise"])
 
 
+@pytest.mark.long
 def test_a_grid_study_without_particles_finds_the_order(command):
     Path("grid.toml").write_text(
         'kernel.eta = 0.1\ninitial.density = "0.5 + 0.4*sin(pi*x)"\ntime.end = 0.1\n'
