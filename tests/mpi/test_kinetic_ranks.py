@@ -21,6 +21,7 @@ CASES = {
 }
 
 
+@pytest.mark.campaign("fewer cells than ranks")
 @pytest.mark.parametrize("name", CASES)
 def test_every_number_is_identical(world, part, name):
     kind, settings = CASES[name]

@@ -48,6 +48,7 @@ def road(name, settings=None):
     return load_case(ROAD | CASES[name], {"macro.dx": 0.1} | (settings or {}))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", CASES)
 def test_ends_ramps_and_detectors_on_the_bounds_of_ranks(world, part, name):
     on_part = simulate(road(name), part.comm, output=f"from-{world.rank - part.rank}.h5")
@@ -62,6 +63,7 @@ def test_ends_ramps_and_detectors_on_the_bounds_of_ranks(world, part, name):
     assert simulate(road(name), world.comm, resume=True).equals(whole)
 
 
+@pytest.mark.campaign("12288-quadratic-open")
 @pytest.mark.parametrize("ends", ["periodic", "open"])
 @pytest.mark.parametrize("shape", ["quadratic", "exp(-20*y)"])
 @pytest.mark.parametrize("cells", [12_288, 20_001])

@@ -14,6 +14,7 @@ from mpi_traffic.studies.search.problem import attempt
 pytestmark = pytest.mark.mpi
 
 
+@pytest.mark.long
 def test_the_scores_of_a_run(world, part):
     world.on_leader(lambda: write_table(*fan()))
     case = fan_case(PARTICLES | {"time.end": 0.3})
@@ -22,12 +23,14 @@ def test_the_scores_of_a_run(world, part):
     assert on_part["particles/measured/error_speed"] > 0
 
 
+@pytest.mark.long
 def test_days_are_spread_over_the_ranks(world, part):
     world.on_leader(lambda: write_days(*noisy()))
     on_part = simulate(corridor(), part.comm, output=f"from-{world.rank - part.rank}.h5")
     assert len(on_part.children) == 4 and on_part.equals(simulate(corridor(), world.comm))
 
 
+@pytest.mark.long
 def test_a_fit_that_one_rank_stops_and_fewer_resume(world, part, monkeypatch):
     world.on_leader(lambda: write_table(*fan(FREE, JAM, noise=0.01)))
     monkeypatch.setattr("mpi_traffic.studies.fit.report.pictures", mock.Mock())

@@ -37,6 +37,7 @@ CASES = {
 }
 
 
+@pytest.mark.campaign("several cells in a step")
 @pytest.mark.parametrize("name", CASES)
 def test_every_number_is_identical(world, part, name):
     case = open_road(ROAD | CASES[name])
@@ -44,6 +45,7 @@ def test_every_number_is_identical(world, part, name):
     assert on_part.equals(simulate(case, world.comm)) and on_part["particles/left"][-1] > 0
 
 
+@pytest.mark.long
 def test_resuming_on_other_ranks(world, part):
     settings = ROAD | {"model.epsilon": 0.02, "initial.density": 0.1}
     whole = simulate(open_road(settings), world.comm, output="whole.h5")

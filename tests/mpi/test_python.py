@@ -15,6 +15,7 @@ pytestmark = pytest.mark.mpi
 MANUAL = Path(__file__).resolve().parents[2] / "docs" / "python.md"
 
 
+@pytest.mark.long
 def test_the_rule_in_the_manual(world):
     blocks = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)
     script = Path(f"example-{world.rank}.py")
@@ -33,6 +34,7 @@ def test_a_rule_that_cannot_be_compiled_is_refused_on_all_ranks(world):
         simulate(small("figure6a"), world.comm, rule=lambda speed, leader: speed)
 
 
+@pytest.mark.long
 def test_a_sweep_on_sub_communicators_gives_the_plain_runs(world, command):
     command("sweep", *small_words({"sweep.seeds": 3}), "--output", "out")
     members = [open_result(path) for path in sorted(Path("out/members").glob("*.h5"))]

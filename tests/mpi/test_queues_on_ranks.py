@@ -31,12 +31,12 @@ SOLVERS = [
     pytest.param(
         {"macro.model": "arz", "macro.pressure": 1, "macro.relaxation": 5},
         id="arz",
-        marks=pytest.mark.long,
     ),
-    pytest.param(PARTICLES | ON_A_GRID, id="kinetic", marks=pytest.mark.long),
+    pytest.param(PARTICLES | ON_A_GRID, id="kinetic"),
 ]
 
 
+@pytest.mark.campaign("lwr")
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_on_1_2_3_and_7_ranks_and_after_a_restart(world, part, solver):
     case = motorway(MERGE | solver)

@@ -39,6 +39,7 @@ def name_for(world, team):
     return f"from-rank-{world.rank - team.rank}-on-{team.size}.h5"
 
 
+@pytest.mark.campaign("bounds that move far", "halo wider than the neighbour")
 @pytest.mark.parametrize("name", CASES)
 def test_every_number_is_identical(world, part, name):
     case = small(CASES[name][0], {"output.every": 0.1} | CASES[name][1])
@@ -52,6 +53,7 @@ def test_every_number_is_identical(world, part, name):
         np.testing.assert_allclose(model["density"].mean("x") * 2, case.mass, rtol=1e-13)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["optimal-speed", "follow-the-leader"])
 def test_full_cells_whose_outflows_differ_widely(world, part, kind):
     """Where a rank's first cell empties fast, a sweep comes closest to overwriting its partners."""
@@ -70,6 +72,7 @@ def test_full_cells_whose_outflows_differ_widely(world, part, kind):
         np.testing.assert_equal(few, many)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["optimal-speed", "follow-the-leader"])
 def test_a_halo_of_pieces_that_fit_a_parcel_and_others_that_do_not(world, part, kind):
     settings = KINETIC | {"kernel.eta": 0.5, "particles.dx": 0.02}
@@ -78,6 +81,7 @@ def test_a_halo_of_pieces_that_fit_a_parcel_and_others_that_do_not(world, part, 
     np.testing.assert_equal(few, many)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["figure3a", "large-eta"])
 def test_resuming_on_other_ranks_and_in_the_other_hdf5_mode(world, part, name, monkeypatch):
     """With a parallel h5py, checkpoints pass from mpio to serial and back."""
@@ -94,6 +98,7 @@ def test_resuming_on_other_ranks_and_in_the_other_hdf5_mode(world, part, name, m
     assert simulate(small(name, settings), world.comm, resume=True).equals(whole)
 
 
+@pytest.mark.long
 def test_bounds_follow_the_traffic(world):
     solver = particles(paper_case("optimal-speed", "cell", 50_000, {"particles.dx": 0.002}), world)
     while solver.time < 0.4:

@@ -22,6 +22,7 @@ def host(world, monkeypatch):
     return name
 
 
+@pytest.mark.long
 def test_a_run_resumes_from_the_first_hosts_checkpoint(world, host, monkeypatch):
     def case(end, settings=None):
         fixed = {"time.end": end, "output.every": 0.1, "output.file": "run.h5"}
