@@ -81,7 +81,7 @@ class Road:
         flows = [ramp.flow.at(0, self.sample_times) for ramp in self.on_ramps]
         if self.upstream and self.upstream.flow:
             flows.append(self.upstream.flow.at(self.sample_times))
-        return float(np.nanmax(flows, initial=0))
+        return float(np.nan_to_num(flows).max(initial=0))
 
     @property
     def keeps_its_mass(self) -> bool:
