@@ -59,6 +59,7 @@ class Sweeper:
         if problem.meetings.rule.meets_density:
             self._speeds_link = self._find_speeds.link(self._speeds)
         self._gather_work()
+        self._take_steps.load(*self._work)  # The odd ranks may be busy with the models.
 
     def follow_bounds(self) -> None:
         """Call this when the rank has taken on other cells."""

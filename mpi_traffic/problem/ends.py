@@ -65,8 +65,8 @@ class End:
         if self.flow:
             return _values(self.flow, times) == 0
         assert self.density
-        density = _values(self.density, times)
-        return (density > 0) & (self.V.at(density, times) < STANDING)
+        is_taken = (density := _values(self.density, times)) > 0
+        return is_taken & (self.V.at(density, times) < STANDING) if is_taken.any() else is_taken
 
     def at(self, time: float, pressing: bool = False) -> Traffic:
         phase = int(self.switches.searchsorted(time, "right")), pressing
