@@ -46,7 +46,7 @@ class Table:
         found = self.cells(sorted(set(places.values())))
         empty = found
         for place in found:
-            empty = empty[empty[place].isin([""]) | empty[place].isna()]
+            empty = empty[empty[place].eq("") | empty[place].isna()]
         found = found.drop(index=empty.index) if len(empty) else found
         return pd.DataFrame({name: found[place] for name, place in places.items()}, copy=False)
 
