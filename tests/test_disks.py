@@ -235,9 +235,9 @@ def test_nothing_is_written_after_a_write_that_failed():
 
 
 TRACE = """
-import os
+import h5py
 from mpi4py import MPI
-from mpi_traffic.io import files, result
+from mpi_traffic.io import files
 def note(what):
     with open("trace", "a") as trace:
         print(MPI.COMM_WORLD.rank, what, file=trace)
@@ -246,7 +246,8 @@ def traced(module, name, describe):
     setattr(module, name, lambda target: (note(describe(target)), function(target))[1])
 traced(files, "sync", lambda path: f"sync {path.name}")
 traced(files, "publish", lambda path: f"publish {path.name}")
-traced(result, "checksum", lambda _: "complete")
+modify = h5py.AttributeManager.modify
+h5py.AttributeManager.modify = lambda attrs, name, to: (note(name), modify(attrs, name, to))[1]
 """
 
 
@@ -254,8 +255,7 @@ traced(result, "checksum", lambda _: "complete")
 def test_every_rank_that_wrote_syncs_before_a_file_is_declared_whole():
     job(3, "python", "-c", TRACE + MAIN, "run", *small_words(), "--no-plot")
     trace = Path("trace").read_text().splitlines()
-    for declared, name in {
-        "0 publish figure3a.checkpoint.h5": "figure3a.checkpoint.h5.partial",
-        "0 complete": "figure3a.h5",
-    }.items():
-        assert {f"{rank} sync {name}" for rank in range(3)} <= {*trace[: trace.index(declared)]}
+    before_publishing = trace[: trace.index("0 publish figure3a.checkpoint.h5")]
+    assert {f"{k} sync figure3a.checkpoint.h5.partial" for k in range(3)} <= {*before_publishing}
+    # The first rank alone writes the result.
+    assert trace.index("0 sync figure3a.h5") < trace.index("0 complete")
