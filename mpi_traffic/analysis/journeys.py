@@ -16,7 +16,6 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.estimates import first_values
 from mpi_traffic.measurements.series import Series
-from mpi_traffic.measurements.units import factor
 
 # As a part of the free speed: a station that reads 0 does not hold a vehicle for ever.
 CRAWL = 0.01
@@ -75,7 +74,7 @@ def journey_table(case: Case, predictions: Sequence[tuple[str, Fields]]) -> list
     if not (scored.any() and (found.speed > 0).any()):
         return []
     days = sum(scored[run.rows].any() for run in found.runs)
-    hours = factor(case.units.time, "h") if case.units else 1.0
+    hours = case.hours
     delay = "delay" + " a day" * found.has_several_days + " (veh·h)" * bool(case.units)
     table = [
         ["from the stations", with_unit(case, "travel time", "time"), "longest", "error", delay]

@@ -19,6 +19,7 @@ from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import TOLERANCE, Grid
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.measurements.profile import Profile
+from mpi_traffic.measurements.units import factor
 
 SPEED_VARIABLES = ("rho", "x", "t")
 
@@ -106,6 +107,11 @@ class CaseData:
     def has_units(self) -> bool:
         """A top speed alone gives it some."""
         return bool(self.units) or self.scales != Scales()
+
+    @property
+    def hours(self) -> float:
+        """How many its unit of time has, or 1 if it has no units."""
+        return factor(self.units.time, "h") if self.units else 1.0
 
     def unit(self, quantity: str) -> str:
         """What follows a number of a kind that [units] names."""

@@ -6,7 +6,6 @@ All follow from what a solver has tallied, so they mean the same at every scale.
 from dataclasses import asdict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.logbook import Log, tick_of
@@ -59,7 +58,8 @@ class Answers:
             firsts, kinds = np.unique(self._speed.kinds("t", middles), return_inverse=True)
             free = self._speeds_when_empty(middles[firsts])
         begun = with_new_trips(self.under_way, log.times, log.passed[:, 0], log.waiting)
-        shut = self._is_shut(middles)
+        assert road.downstream
+        shut = road.downstream.lets_nobody_out(middles)
         for trips in (self._trips, begun):
             follow_trips(trips, last, log, free, kinds, shut, EMPTY * road.typical, dx)
         self.under_way = self.worst.note_trips(begun)
@@ -67,10 +67,6 @@ class Answers:
         cells, when = most_slow_cells(last, log, *limits, dx)
         self.worst.note_queue(cells * dx, when)
         self._last = Log(*(rows[-1:].copy() for rows in log))
-
-    def _is_shut(self, times: Reals) -> NDArray[np.bool_]:
-        assert self._road.downstream
-        return self._road.downstream.lets_nobody_out(times)
 
     def snapshot(
         self, time: float, density: Reals, speed: Reals, tally: Tally, outside: Outside

@@ -12,7 +12,6 @@ from mpi_traffic.io.files import RunFiles
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.days import day_cases, day_names
 from mpi_traffic.loading.load import read_source
-from mpi_traffic.measurements.units import factor
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.batch import Task, run_tasks
 from mpi_traffic.simulation.console import Console
@@ -72,7 +71,7 @@ def _by_day(
     found = case.measurements
     assert found
     compared = [*predictions, *scores.baselines(case)]
-    hours, unit = (factor(case.units.time, "h"), " (veh·h)") if case.units else (1.0, "")
+    hours, unit = case.hours, " (veh·h)" if case.units else ""
     table = [["day", *(n for n, _ in compared), *(f"delay of {n}{unit}" for n, _ in predictions)]]
     for k, (name, (_, rows)) in enumerate(zip(day_names(case), found.runs, strict=True)):
         first, last = found.t[rows][[0, -1]]

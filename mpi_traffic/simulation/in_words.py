@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 
 from mpi_traffic.loading.case import Case
-from mpi_traffic.measurements.units import factor
 from mpi_traffic.simulation.answers import Answers
 from mpi_traffic.simulation.track import Track
 
@@ -21,9 +20,13 @@ def answer_lines(case: Case, name: str, track: Track) -> list[str]:
     """Collective."""
     if case.solved_road.keeps_its_mass:
         return []
-    account, vehicles = track.totals(), " vehicles" if case.units else " of mass"
-    lines = [*_of_the_trip(case, track, track.answers)] if track.answers else []
-    if len(queues := (most := track.outside().most_waiting)[most > 0]):
+    tally, outside = track.tally(), track.outside()
+    account, vehicles = track.account(tally, outside), " vehicles" if case.units else " of mass"
+    lines = []
+    if answers := track.answers:
+        lines.append(_of_the_delay(case, *answers.time_spent_and_lost(tally, outside)))
+        lines += _of_the_trip(case, answers, track.solver.time)
+    if len(queues := outside.most_waiting[outside.most_waiting > 0]):
         where = " at one place" * (len(queues) > 1)
         still = f", and {figure(account.waiting)} still do at the end" if account.waiting else ""
         lines.append(f"up to {figure(queues.max())}{vehicles} wait to enter{where}{still}")
@@ -35,16 +38,16 @@ def answer_lines(case: Case, name: str, track: Track) -> list[str]:
     return [f"{name}: {line}" if k == 0 else f"  {line}" for k, line in enumerate(lines)]
 
 
-def _of_the_trip(case: Case, track: Track, answers: Answers) -> Iterator[str]:
-    time, hours = case.unit("time"), factor(case.units.time, "h") if case.units else 1.0
-    spent, delay = (
-        hours * total for total in answers.time_spent_and_lost(track.tally(), track.outside())
-    )
+def _of_the_delay(case: Case, spent: float, delay: float) -> str:
+    spent, delay = case.hours * spent, case.hours * delay
     # The cells blur where a trip begins and ends, by about this much.
     delay = delay if delay > 1e-4 * spent else 0.0
     unit = " vehicle-hours" if case.units else ""
-    yield f"the delay is {figure(delay)}{unit}, of {figure(spent)} spent in all"
-    worst, scale = answers.worst, case.scales.time
+    return f"the delay is {figure(delay)}{unit}, of {figure(spent)} spent in all"
+
+
+def _of_the_trip(case: Case, answers: Answers, now: float) -> Iterator[str]:
+    worst, scale, time = answers.worst, case.scales.time, case.unit("time")
     if worst.since:
         yield (
             f"the checkpoint had no record of trips, queues or vehicles turned away, so what "
@@ -58,7 +61,7 @@ def _of_the_trip(case: Case, track: Track, answers: Answers) -> Iterator[str]:
             f"{figure(worst.longest_trip * scale)}{time} for a vehicle that arrives at "
             f"t = {figure(worst.arrival * scale)}{time}"
         )
-        lasted = track.solver.time - answers.under_way["arrival"].min(initial=math.inf)
+        lasted = now - answers.under_way["arrival"].min(initial=math.inf)
         if lasted > max(0.95 * worst.longest_trip, 1.05 * worst.shortest_trip):
             yield "trips that are not over by the end may take longer; raise time.end to see them"
     if worst.queue_length:

@@ -14,7 +14,6 @@ from mpi_traffic.studies.fit.findings import find
 from mpi_traffic.studies.fit.outcome import Fit, run_fitted, with_control
 from mpi_traffic.studies.fit.plan import Plan, plan_fit
 from mpi_traffic.studies.search.pool import Pool
-from mpi_traffic.studies.search.unknowns import in_words
 
 
 def fit_case(
@@ -39,6 +38,7 @@ def fit_case(
 def _lead(plan: Plan, pool: Pool) -> Fit:
     # Only this rank needs SciPy and Matplotlib.
     from mpi_traffic.studies.fit.report import write_report
+    from mpi_traffic.studies.search.reporting import closing_lines
     from mpi_traffic.studies.search.search import Search
 
     models = [
@@ -46,8 +46,6 @@ def _lead(plan: Plan, pool: Pool) -> Fit:
         for problem, whole in zip(plan.problems, plan.whole, strict=True)
     ]
     models = [with_control(model, models, plan.whole, pool.look) for model in models]
-    fit, say = write_report(plan, models), pool.console.say
-    for name, said in fit.verdicts.items():
-        say(f"{name}: {in_words(fit.values[name])}", *(f"  {line}" for line in said))
-    say(*(f"case: {path}" for path in fit.cases.values()), f"report: {plan.folder / 'report.md'}")
+    fit = write_report(plan, models)
+    pool.console.say(*closing_lines(fit.values, fit.verdicts, fit.cases, plan.folder))
     return fit

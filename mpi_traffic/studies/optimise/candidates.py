@@ -9,7 +9,6 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables, values
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.load import Written, load_case
-from mpi_traffic.measurements.units import factor
 from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
 from mpi_traffic.studies.search.unknowns import Effort, Values
 
@@ -40,7 +39,7 @@ class Rule(NamedTuple):
 
 def vehicle_hours(case: Case) -> tuple[float, str]:
     """The factor from vehicles times the case's time, and the unit."""
-    return (factor(case.units.time, "h"), "vehicle-hours") if case.units else (1.0, "")
+    return case.hours, "vehicle-hours" if case.units else ""
 
 
 def _served(run: Run) -> float:

@@ -111,7 +111,7 @@ def _picture(model: Found, delay_label: str) -> Figure:
         lines = {"before": model.first[unknown.key], "after": model.values[unknown.key]}
         reporting.draw_along(panel, unknown, case, lines, model.spans)
     for panel, (name, label) in zip(axes[len(varying) :], curves.items(), strict=True):
-        scale = vehicle_hours(case)[0] if name == "delay" else 1.0
+        scale = case.hours if name == "delay" else 1.0
         panel.plot(
             problem.before["time"], problem.before[name] * scale, "--", color="0.35", label="before"
         )

@@ -12,7 +12,6 @@ from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.studies.optimise.outcome import Optimum, find
 from mpi_traffic.studies.optimise.plan import Plan, plan_optimise
 from mpi_traffic.studies.search.pool import Pool
-from mpi_traffic.studies.search.unknowns import in_words
 
 
 def optimise_case(
@@ -38,11 +37,10 @@ def optimise_case(
 def _lead(plan: Plan, pool: Pool) -> Optimum:
     # Only this rank needs SciPy and Matplotlib.
     from mpi_traffic.studies.optimise.report import write_report
+    from mpi_traffic.studies.search.reporting import closing_lines
     from mpi_traffic.studies.search.search import Search
 
     found = [find(problem, Search(problem, pool), pool.look) for problem in plan.problems]
-    best, say = write_report(plan, found), pool.console.say
-    for name, said in best.verdicts.items():
-        say(f"{name}: {in_words(best.values[name])}", *(f"  {line}" for line in said))
-    say(*(f"case: {path}" for path in best.cases.values()), f"report: {plan.folder / 'report.md'}")
+    best = write_report(plan, found)
+    pool.console.say(*closing_lines(best.values, best.verdicts, best.cases, plan.folder))
     return best

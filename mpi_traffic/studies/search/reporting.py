@@ -2,7 +2,7 @@
 
 import re
 import urllib.parse
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +15,7 @@ from mpi_traffic.analysis.scores import with_unit
 from mpi_traffic.arrays import Reals
 from mpi_traffic.io import files
 from mpi_traffic.loading.case import Case
-from mpi_traffic.studies.search.unknowns import Unknown
+from mpi_traffic.studies.search.unknowns import Unknown, Values, in_words
 
 # What Markdown would take for markup, or turn into a link.
 MARKUP = re.compile(
@@ -80,3 +80,17 @@ def draw_along(
     along = with_unit(case, unknown.varying.variable, "length" if in_x else "time")
     panel.set(xlabel=drawing.plain(along), ylabel=drawing.plain(unknown.key), xlim=ends)
     panel.grid(alpha=0.25)
+
+
+def closing_lines(
+    values: Mapping[str, Values],
+    verdicts: Mapping[str, Sequence[str]],
+    cases: Mapping[str, Path],
+    folder: Path,
+) -> Iterator[str]:
+    """What the command prints last. The first three are by the name of the model."""
+    for name, said in verdicts.items():
+        yield f"{name}: {in_words(values[name])}"
+        yield from (f"  {line}" for line in said)
+    yield from (f"case: {path}" for path in cases.values())
+    yield f"report: {folder / 'report.md'}"
