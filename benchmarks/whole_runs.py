@@ -112,7 +112,8 @@ def many_ranks() -> None:
     run("figure3a", ranks=2)
     two, bare = run("figure3a", ranks=2).seconds, measured(launched(64, BARE_IMPORT)).seconds
     many = run("figure3a", ranks=64)
-    print(many.printed[many.printed.index("seconds per rank") :])
+    summary = Path("results/figure3a.summary.txt").read_text()
+    print(summary[summary.index("seconds per rank") :])
     print(f"figure3a: {two:.1f} s on 2 ranks, {many.seconds:.1f} s on 64; bare, {bare:.1f} s")
     common.target("64 ranks over a bare start plus two", many.seconds / (bare + two), most=2)
 

@@ -56,7 +56,7 @@ def test_run_leaves_a_result_for_each_day_and_one_table(command):
     for date, speed in zip(DATES, by_day(expected[SPEED]), strict=True):
         assert_array_equal(open_result(f"results/c-days/{date}.h5")[SPEED], speed)
     assert Path("results/c-days/summary.txt").read_text() in printed
-    assert f"{expected['macro/lwr/measured/error_speed']:18.4g}" in printed
+    assert f"{expected['macro/lwr/measured/error_speed']:.4g}" in printed
     assert "the usual day" in printed and printed.count("(fitted)") == 2
     assert "4 are finished already" in command("run", "c.toml")
     assert "0 are finished already" in command("run", "c.toml", "--overwrite")

@@ -42,7 +42,7 @@ def test_a_queue_would_be_noticed():
 def test_report_pictures_and_reuse(command):
     words = ["paper", "--quick", "--figure", "1,2", "--figure", "6", "--figure", "9,10"]
     printed = command(*words)
-    assert "8 runs, of which 0" in printed and "Figure 6     NOT reproduced" in printed
+    assert "8 runs, of which 0" in printed and "Figure 6      NOT reproduced" in printed
     report = Path("results/paper-quick/report.md").read_text()
     for number in (1, 2, 6, 9, 10):
         assert f"(figure-{number}.png)" in report

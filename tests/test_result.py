@@ -55,11 +55,23 @@ def test_speed_is_nan_exactly_where_there_are_no_vehicles():
 
 def test_what_a_run_prints_and_leaves(command):
     printed = command("run", *small_words())
-    for part in ("Δt = 0.01", "HDF5 mode", "noise", "vehicles: 5,000 of 5,000", "migration"):
+    for part in ("Δt = 0.01", "HDF5 mode", "noise", "vehicles: 5,000 of 5,000"):
         assert part in printed
     assert "not expected to agree" in printed and "\r" not in printed
     endings = {path.name.removeprefix("figure3a.") for path in RESULT.parent.iterdir()}
     assert endings == {"h5", "checkpoint.h5", "profile.png", "summary.txt"}
+    summary = RESULT.with_suffix(".summary.txt").read_text()
+    assert "migration" in summary and "migration" not in printed
+
+
+def test_the_answer_comes_first_then_cautions_then_files(command):
+    words = small_words({"particles.count": 50})  # Too few for the cells, which is cautioned.
+    for name, parts in {
+        "run": ("and nonlocal-speed", "distance to", "\ncaution: ", "\nresult: ", "\nsummary: "),
+        "check": ("is ready to run", "\ntime: ", "\nparticles: ", "HDF5 mode", "\ncaution: "),
+    }.items():
+        printed = command(name, *words)
+        assert sorted(parts, key=printed.index) == list(parts)
 
 
 def test_a_large_distance_gets_a_hint(command):

@@ -245,8 +245,8 @@ def test_summary_tables_and_pictures_are_in_the_users_units(command):
     printed = command("run", "on-ramp", *short)
     assert "+ entered" in printed and "spacetime.png" in printed and "Δt = 0.2 s," in printed
     counts = printed.split("by their count")[1].split("\n")[0].replace(",", "").split()
-    at_start, entered, left, at_end, missing = map(int, counts)
-    assert at_start + entered - left == at_end and entered > 0 == missing
+    at_start, entered, left, at_end = map(int, counts)
+    assert at_start + entered - left == at_end and entered > 0
     command("export", "results/on-ramp.h5")
     with Path("results/on-ramp.detectors.csv").open() as file:
         last = next(

@@ -15,9 +15,9 @@ def cautions(case: Case) -> list[str]:
 def remark(case: Case, model: MacroModel, distance_over_noise: float) -> str | None:
     assert case.particle_model
     if reason := model.why_apart():
-        return f"not expected to agree: {reason}"
+        return f"are not expected to agree: {reason}"
     if distance_over_noise <= AGREEMENT:
         return None
     if case.particle_model.meets_empty_road and not model.law.meets:
-        return "well above the noise: vehicles with an empty road ahead have nobody to meet"
-    return f"well above the noise: {model.to_come_closer()}"
+        return "differ well above the noise: vehicles with an empty road ahead have nobody to meet"
+    return f"differ well above the noise: {model.to_come_closer()}"

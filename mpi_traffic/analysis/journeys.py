@@ -76,9 +76,8 @@ def journey_table(case: Case, predictions: Sequence[tuple[str, Fields]]) -> list
     days = sum(scored[run.rows].any() for run in found.runs)
     hours = case.hours
     delay = "delay" + " a day" * found.has_several_days + " (veh·h)" * bool(case.units)
-    table = [
-        ["from the stations", with_unit(case, "travel time", "time"), "longest", "error", delay]
-    ]
+    labels = (with_unit(case, label, "time") for label in ("travel time", "longest", "error"))
+    table = [["from the stations", *labels, delay]]
     measured = journeys(case, measured_fields(case))
     for name, own in [("measured", measured), *((n, journeys(case, f)) for n, f in predictions)]:
         times, real = own.travel_time[scored], measured.travel_time[scored]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.arrays import Reals
 from mpi_traffic.loading.case import Case
 from mpi_traffic.measurements.readings import QUANTITIES
@@ -178,17 +179,15 @@ def summary_lines(case: Case, predictions: list[tuple[str, Fields]]) -> list[str
     scorer, rows = Scorer(case), [*predictions, *baselines(case)]
     if not scorer.rows.any() and scorer.start > case.time.end:
         return [*data_lines(case), "nothing is scored: all times are before measured.score_from"]
-    width = max(len(name) for name, _ in rows)
     headings = [with_unit(case, quantity, quantity) for quantity in QUANTITIES]
     since = f", from t = {scorer.start:g} on" if scorer.start else ""
     if warm_up := case.measured.warm_up:
         since += f", after a warm-up of {warm_up:g}{case.unit('time')}"
-    lines = [
-        *data_lines(case),
-        f"mean absolute error at the inner stations, over {scorer.rows.sum():,} times{since}",
-        " " * (width + 2) + "".join(f"{heading:>18}" for heading in headings),
-    ]
+    table = [["", *headings]]
     for name, fields in rows:
-        figures = "".join(f"{error:18.4g}" for error in scorer.mean_errors(fields).values())
-        lines.append(f"  {name:<{width}}{figures}")
-    return lines
+        table.append([f"  {name}", *(f"{e:.4g}" for e in scorer.mean_errors(fields).values())])
+    return [
+        f"mean absolute error at the inner stations, over {scorer.rows.sum():,} times{since}",
+        *aligned(table),
+        *data_lines(case),
+    ]

@@ -11,13 +11,20 @@ from mpi_traffic.errors import InputError
 from mpi_traffic.io import files
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.console import Console, paragraphs
 from mpi_traffic.simulation.stopping import Alarm
 
 if TYPE_CHECKING:
     from mpi_traffic.loading.case import Case
 
 WITHOUT_MPI = f"For more than one rank, {launch.how_to_get_ranks()}."
+# The groups of bundled cases, by how their titles begin.
+GROUPS = {
+    "": "Roads and data",
+    "Figure": "The paper's figures",
+    "Experiment": "Experiments beyond the paper",
+    "For `sweep`": "Convergence",
+}
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
@@ -46,9 +53,9 @@ def run(options: Namespace, team: Team) -> None:
         if report is None:
             return
         paths = files.RunFiles(Path(case.output.file))
-        console.say(f"result: {paths.result}")
         if team.comm is None:
-            console.say(WITHOUT_MPI)
+            console.say("", WITHOUT_MPI)
+        console.say("", f"result: {paths.result}")
         # Where traffic comes and goes, its last profile tells little.
         kinds = ["profile"] if case.solved_road.keeps_its_mass else ["profile", "spacetime"]
         kinds = ["profile", "measured"] if case.measured else kinds
@@ -62,6 +69,7 @@ def _leave_extras(
     try:
         with files.writing_to(paths.beside("summary.txt")) as path:
             path.write_text("\n".join(report) + "\n", encoding="utf-8")
+        console.say(f"summary: {path}")
         if kinds:
             from mpi_traffic.analysis import plots
 
@@ -71,45 +79,69 @@ def _leave_extras(
 
 
 def check(options: Namespace, team: Team) -> None:
-    case = _load(options, team) if options.case else None
-    from mpi_traffic.compiled import cache
-    from mpi_traffic.io.rehearsal import rehearse
-    from mpi_traffic.io.result import versions
-    from mpi_traffic.loading import days
-    from mpi_traffic.simulation.forecast import Forecast
-    from mpi_traffic.simulation.plan import preflight
-    from mpi_traffic.simulation.runner import describe_team
-    from mpi_traffic.studies.fit.forecast import fit_lines
+    console = Console(team.leads, quiet=False)
+    if not options.case:
+        console.say(*_installation(team))
+        return
+    case = _load(options, team)
+    from mpi_traffic.analysis.expectations import cautions
     from mpi_traffic.studies.sweep.notices import notices_of_check
+
+    notices = team.from_leader(lambda: list(notices_of_check(case)))
+    data, pictures = team.from_leader(lambda: _measurements(case))
+    try:
+        forecast, plan = _try_out(case, team, console)
+    except InputError:  # The data as it was read may show why.
+        console.say(*data, *pictures)
+        console.notify(*notices)
+        raise
+    warned = team.from_leader(lambda: [f"caution: {line}" for line in cautions(case)])
+    console.say(f"{options.case} is ready to run", *forecast)
+    console.say(*paragraphs(data, plan, _installation(team), warned), *[""] * bool(notices))
+    console.notify(*notices)
+    console.say(*paragraphs(pictures))
+
+
+def _installation(team: Team) -> list[str]:
+    from mpi_traffic.compiled import cache
+    from mpi_traffic.io.result import versions
+    from mpi_traffic.simulation.runner import describe_team
 
     lines = [describe_team(team), versions(team)]
     with contextlib.suppress(RuntimeError):  # There may be no home directory.
         lines.append(f"compiled code is kept in {cache.directory()}")
-    if team.comm is None:
-        lines.append(WITHOUT_MPI)
-    if case:
-        team.on_leader(lambda: Console(team.leads, quiet=False).notify(*notices_of_check(case)))
-        if case.measurements:
-            team.on_leader(lambda: _show_measurements(case, Console(team.leads, quiet=False)))
-        if days.has_several_days(case):
-            count = len(days.day_names(case))
-            lines.append(f"each of {count:,} days is a run of its own, and this is the first:")
-        first = days.day_case(case, 0)
-        plan = preflight(first, team)
-        rehearse(team, Path(case.output.file), plan.result_bytes, Console(team.leads, True).notify)
-        forecast = team.from_leader(lambda: Forecast(first).lines(team.size))
-        if "fit" in case.document:
-            forecast += team.from_leader(lambda: fit_lines(case, team.size))
-        lines += [*plan.lines, *forecast, f"{options.case} is ready to run"]
-    Console(team.leads, quiet=False).say(*lines)
+    return lines if team.comm is not None else [*lines, WITHOUT_MPI]
 
 
-def _show_measurements(case: "Case", console: Console) -> None:
+def _try_out(case: "Case", team: Team, console: Console) -> tuple[list[str], list[str]]:
+    """Collective. The lines on how long the case takes, and those of its plan."""
+    from mpi_traffic.io.rehearsal import rehearse
+    from mpi_traffic.loading import days
+    from mpi_traffic.simulation.forecast import Forecast
+    from mpi_traffic.simulation.plan import preflight
+    from mpi_traffic.studies.fit.forecast import fit_lines
+
+    first, lines = days.day_case(case, 0), []
+    plan = preflight(first, team)
+    rehearse(team, Path(case.output.file), plan.result_bytes, console.notify)
+    if days.has_several_days(case):
+        count = len(days.day_names(case))
+        lines.append(f"each of {count:,} days is a run of its own, and this is the first:")
+    lines += team.from_leader(lambda: Forecast(first).lines(team.size))
+    if "fit" in case.document:
+        lines += team.from_leader(lambda: fit_lines(case, team.size))
+    return lines, plan.lines
+
+
+def _measurements(case: "Case") -> tuple[list[str], list[str]]:
+    """The lines that show them as they were read, and the one that names their picture."""
+    if not case.measurements:
+        return [], []
     from mpi_traffic.analysis import drawing, measured_plots, stations
 
-    console.say(*stations.check_lines(case))
     picture = files.RunFiles(Path(case.output.file)).beside("data.png")
-    console.say(f"plot: {drawing.save(measured_plots.as_read(case), picture)}")
+    drawn = drawing.save(measured_plots.as_read(case), picture)
+    return stations.check_lines(case), [f"plot: {drawn}"]
 
 
 def sweep(options: Namespace, team: Team) -> None:
@@ -158,9 +190,13 @@ def cases(options: Namespace) -> None:
             raise InputError(f"{name} is not a bundled case; {values.suggestion(name, bundled)}")
         print(bundled[name].read_text(encoding="utf-8"), end="")
         return
+    groups = {heading: [heading] for heading in GROUPS.values()}
     for name, path in bundled.items():
         title = path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
-        print(f"{name:<{max(map(len, bundled))}}  {title}")
+        heading = GROUPS[max(filter(title.startswith, GROUPS), key=len)]
+        groups[heading].append(f"  {name:<{max(map(len, bundled))}}  {title}")
+    hint = "Give a name to `run` to run that case, or to `cases` to print it for editing."
+    print(*paragraphs(*groups.values(), [hint])[1:], sep="\n")
 
 
 def plot(options: Namespace) -> None:

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.loading.case import Case
 
+AMOUNTS = ("at start", "+ entered", "− left", "= at end")
+
 
 class Balance(NamedTuple):
     """In units of `weight`: the particles are counted."""
@@ -32,20 +34,20 @@ def account_lines(case: Case, balances: Sequence[Balance]) -> list[str]:
     particles, models = (balances[0], balances[1:]) if case.particles else (None, balances)
     unit = " veh" if case.units else ""
     if case.solved_road.keeps_its_mass:
-        lines = [f"vehicles: {particles.at_end:,} of {particles.at_start:,}"] if particles else []
+        lines = []
+        if particles:
+            lines.append(
+                f"vehicles: {particles.at_end:,} of {particles.at_start:,} are on the road"
+            )
         if models:
             drift = max(model.drift for model in models)
             lines.append(f"macroscopic mass: {case.mass:.6g}{unit}, kept to a relative {drift:.1g}")
         return lines
-    rows = [
-        [f"mass{unit and ' (veh)'}", "at start", "+ entered", "− left", "= at end", "unaccounted"]
-    ]
+    amounts = (name + (unit and " (veh)") for name in AMOUNTS)
+    rows = [["accounts", *amounts, "share unaccounted"]]
     if particles:
-        missing = particles.at_start + particles.entered - particles.left - particles.at_end
-        rows.append(["  particles", *_masses(particles), ""])
-        rows.append(
-            ["    by their count", *(f"{count:,}" for count in (*particles.amounts, missing))]
-        )
+        rows.append(["  particles", *_masses(particles), f"{particles.drift:.1g}"])
+        rows.append(["    by their count", *(f"{count:,}" for count in particles.amounts), ""])
     for macro, model in zip(case.macro, models, strict=True):
         rows.append([f"  {macro.name}", *_masses(model), f"{model.drift:.1g}"])
     return aligned(rows)

@@ -65,7 +65,7 @@ def run_tasks(
     def run_share(group: Team) -> None:
         for task in shares[mine]:
             seconds = _run(task, group, alarm)
-            console.on(group).say(f"{task.label}: {seconds:.1f} s")
+            console.on(group).say(f"{task.label}: done in {seconds:.1f} s")
 
     with team.split(mine) as group:
         team.on_each(lambda: run_share(group))

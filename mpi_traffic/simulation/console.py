@@ -2,12 +2,19 @@
 
 import sys
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from mpi_traffic.parallel.launch import writes_to_terminal
 from mpi_traffic.parallel.team import Team
 
-SECONDS_BETWEEN_LOG_LINES = 60
+# A log gets a line for each tenth of a run, with at least and at most so long between two.
+LEAST_SECONDS, MOST_SECONDS = 1, 60
+
+
+def paragraphs(*blocks: Sequence[str]) -> list[str]:
+    """Each block that has any lines, after an empty line."""
+    return [line for block in blocks if block for line in ("", *block)]
 
 
 class Console:
@@ -44,7 +51,8 @@ class Console:
             self._bar.update(now - self._bar.n)
             return
         clock, tenth = time.monotonic(), int(10 * now / end + 1e-9)
-        if tenth > self._last_line[1] or clock - self._last_line[0] > SECONDS_BETWEEN_LOG_LINES:
+        pause = LEAST_SECONDS if tenth > self._last_line[1] else MOST_SECONDS
+        if clock - self._last_line[0] > pause:
             self._last_line = (clock, tenth)
             spent = clock - self._began[0]
             left = spent * max(end - now, 0.0) / max(now - self._began[1], 1e-300)

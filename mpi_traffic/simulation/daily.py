@@ -14,7 +14,7 @@ from mpi_traffic.loading.days import day_cases, day_names
 from mpi_traffic.loading.load import read_source
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.batch import Task, run_tasks
-from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.console import Console, paragraphs
 from mpi_traffic.simulation.plan import make_plan
 from mpi_traffic.simulation.stopping import Alarm
 
@@ -59,8 +59,8 @@ def _report(case: Case, console: Console) -> None:
         predictions.append((model.name, scores.of_all_days(case, [fields for fields, _ in days])))
         delays.append([delay for _, delay in days])
     lines = _by_day(case, predictions, delays)
-    lines += scores.summary_lines(case, predictions) + journey_lines(case, predictions)
-    console.say(*lines, f"results: {folder_of(case)}")
+    lines += paragraphs(scores.summary_lines(case, predictions), journey_lines(case, predictions))
+    console.say("", *lines, "", f"results: {folder_of(case)}")
     with files.writing_to(folder_of(case) / "summary.txt") as path:
         path.write_text("\n".join(lines) + "\n", encoding="utf-8")
 

@@ -113,7 +113,7 @@ class Forecast:
         for model in case.macro_models:
             self.trials[model.group] = _at_full_size(self.trials[model.group], model)
             self._divisions[model.group] = model.division()
-        self._end = case.time.end
+        self._end, self._unit = case.time.end, case.unit("time")
         self._costliest = max(self.trials, key=lambda group: self.trials[group].stepping)
         self._meets = case.vehicles.has_meetings
         self.best_ranks = best_count(self.seconds, self._divisions[self._costliest].most)
@@ -130,10 +130,11 @@ class Forecast:
         counts = sorted({1, ranks, self.best_ranks})
         times = ", ".join(f"{duration(self.seconds(n))} on {in_words(n)}" for n in counts)
         seen = self.trials[self._costliest].reached * self._time_scale
+        reached = f"{float(f'{seen:.3g}'):g} of {self._end:g}{self._unit}"
         lines = [
             f"time: roughly {times}, besides starting and writing files",
             f"ranks: it can make good use of about {in_words(self.best_ranks)}",
-            f"  both from a trial on this machine, to t = {seen:.3g} of {self._end:g}",
+            f"  both from a trial on this machine, to t = {reached}",
         ]
         if self._meets and seen < 0.99 * self._end:
             lines[-1] += "; a later jam may slow it, and suit fewer ranks"

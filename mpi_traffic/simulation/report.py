@@ -1,5 +1,6 @@
-"""The summary of a finished run."""
+"""What a finished run says: the answer, the evidence for it, and then the cautions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mpi_traffic.analysis.columns import aligned
@@ -7,6 +8,7 @@ from mpi_traffic.analysis.expectations import cautions, remark
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.loading.case import Case
 from mpi_traffic.simulation.accounts import Balance, account_lines
+from mpi_traffic.simulation.console import paragraphs
 
 
 @dataclass(frozen=True)
@@ -23,17 +25,25 @@ class Outcome:
     answers: list[str]  # where traffic comes and goes
 
 
-def summary(case: Case, outcome: Outcome) -> list[str]:
-    lines = [f"finished at t = {case.time.end:g}{case.unit('time')}"]
-    lines += outcome.answers
-    lines += _distance_lines(case, outcome.distances) if outcome.distances else []
-    lines += [f"caution: {line}" for line in (*cautions(case), *outcome.cautions)]
-    lines += account_lines(case, outcome.balances) + outcome.scores
-    lines.append(f"{'seconds per rank':<22}{'least':>8}{'mean':>8}{'most':>8}")
+def summary(case: Case, outcome: Outcome, advice: Sequence[str] = ()) -> list[str]:
+    """`advice` is on the number of ranks."""
+    return paragraphs(
+        [f"finished at t = {case.time.end:g}{case.unit('time')}", *outcome.answers],
+        _comparison(case, outcome.distances) if outcome.distances else [],
+        outcome.scores,
+        account_lines(case, outcome.balances),
+        [*(f"caution: {line}" for line in (*cautions(case), *outcome.cautions)), *advice],
+    )
+
+
+def timings(case: Case, outcome: Outcome) -> list[str]:
+    """For the summary file alone."""
+    rows = [["seconds per rank", "least (s)", "mean (s)", "most (s)"]]
     for phase in dict.fromkeys(phase for rank in outcome.seconds for phase in rank):
         seconds = [rank.get(phase, 0.0) for rank in outcome.seconds]
-        mean = sum(seconds) / len(seconds)
-        lines.append(f"  {phase:<20}{min(seconds):8.2f}{mean:8.2f}{max(seconds):8.2f}")
+        figures = min(seconds), sum(seconds) / len(seconds), max(seconds)
+        rows.append([f"  {phase}", *(f"{figure:.2f}" for figure in figures)])
+    lines = aligned(rows)
     if case.particles and outcome.steps:
         lines.append(
             f"{outcome.steps:,} particle steps; the busiest rank held at most "
@@ -42,18 +52,22 @@ def summary(case: Case, outcome: Outcome) -> list[str]:
     return lines
 
 
-def _distance_lines(case: Case, distances: dict[str, Distances]) -> list[str]:
+def _comparison(case: Case, distances: dict[str, Distances]) -> list[str]:
+    """In words, with the models that agree first, and then in figures."""
     mass, moment = (" (veh)", f" (veh × {case.units.speed})") if case.units else ("", "")
-    rows, remarks = (
-        [["distance to", f"L1 density{mass}", f"noise{mass}", "ratio", f"L1 speed{moment}"]],
-        list[str | None]([None]),
-    )
+    rows = [["distance to", f"L1 density{mass}", f"noise{mass}", "L1/noise", f"L1 speed{moment}"]]
+    agreeing, others = [], []
     for model in case.macro_models:
         density, speed, noise = distances[model.name]
         ratio = density / (noise or case.vehicle_mass)  # An empty road has no noise.
         rows.append(
             [f"  {model.name}", f"{density:.4f}", f"{noise:.4f}", f"{ratio:.1f}", f"{speed:.4f}"]
         )
-        remarks.append(remark(case, model, ratio))
-    pairs = zip(aligned(rows), remarks, strict=True)
-    return [line for row, said in pairs for line in (row, said and f"    {said}") if line]
+        if said := remark(case, model, ratio):
+            others.append(f"the particles and {model.name} {said}")
+        else:
+            agreeing.append(
+                f"the particles and {model.name} agree: at the end, their densities differ by "
+                f"{ratio:.1f} times the particles' noise"
+            )
+    return [*agreeing, *others, *aligned(rows)]

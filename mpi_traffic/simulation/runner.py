@@ -17,7 +17,7 @@ from mpi_traffic.simulation import ranks, start
 from mpi_traffic.simulation.console import Console
 from mpi_traffic.simulation.loop import Simulation
 from mpi_traffic.simulation.plan import preflight
-from mpi_traffic.simulation.report import summary
+from mpi_traffic.simulation.report import summary, timings
 from mpi_traffic.simulation.stopping import Alarm
 from mpi_traffic.simulation.warm_up import compile_side_by_side
 
@@ -36,7 +36,7 @@ def run_case(
     resume: bool = False,
     overwrite: bool = False,
 ) -> list[str] | None:
-    """Collective. Returns the summary, or None if the run to resume had already finished."""
+    """Collective. Returns the summary file's lines, or None if the run had finished before."""
     if has_several_days(case):
         remedy = "choose one with measured.from and measured.to, or use the run command"
         raise refusal("measured.daily", True, f"makes a run of each of several days; {remedy}")
@@ -74,7 +74,7 @@ def run_case(
             heading.append(f"  the vehicles keep their weight of {weight:.3g} from the checkpoint")
         console.say(*heading)
         outcome = simulation.run(result, alarm, console)
-        closing = summary(case, outcome)
-        closing += team.from_leader(lambda: ranks.advice(case, team.size, outcome.imbalance))
+        advice = team.from_leader(lambda: ranks.advice(case, team.size, outcome.imbalance))
+        closing = summary(case, outcome, advice)
         console.say(*closing)
-        return heading + closing
+        return [*heading, *closing, "", *timings(case, outcome)]

@@ -12,6 +12,7 @@ from mpi_traffic.loading.case import Case
 from mpi_traffic.logbook import Log
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.simulation.console import paragraphs
 from mpi_traffic.simulation.track import Gauges, Track
 from mpi_traffic.stepping import Saved, Slab, Solver, State
 
@@ -77,5 +78,7 @@ def write_scores(case: Case, tracks: Mapping[str, Track], result: Path) -> list[
             measured.write(result, group, readings, Scorer(case).mean_errors(readings))
             predictions.append((model.name, readings))
     return (
-        summary_lines(case, predictions) + journey_lines(case, predictions) if predictions else []
+        paragraphs(summary_lines(case, predictions), journey_lines(case, predictions))[1:]
+        if predictions
+        else []
     )

@@ -42,12 +42,13 @@ def write_report(
     write_csv(folder / "claims.csv", ["figure", "claim", "measured", "noise", "reproduced"], rows)
     with files.writing_to(folder / "report.md") as path:
         path.write_text("\n\n".join(text) + "\n", encoding="utf-8")
+    shown = [row for row in rows if row[0] in map(label, chosen)]
     lines = [
-        f"{name:<13}{_word(holds):<16}{claim}: {measured}" + (f"; noise {noise}" if noise else "")
-        for name, claim, measured, noise, holds in rows
-        if name in map(label, chosen)
+        f"{name:<14}{_word(holds):<16}{claim}: {measured}" + (f"; noise {noise}" if noise else "")
+        for name, claim, measured, noise, holds in shown
     ]
-    return [*lines, f"report and pictures: {path}"]
+    tally = f"claims reproduced: {sum(bool(row[-1]) for row in shown)} of {len(shown)}"
+    return ["", tally, *lines, "", f"report and pictures: {path}"]
 
 
 def _word(holds: bool) -> str:

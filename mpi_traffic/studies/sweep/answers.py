@@ -25,6 +25,13 @@ TITLES = {
     "waiting": "most waiting",
     "turned_away": "turned away",
 }
+KINDS_OF_KEYS = {
+    **dict.fromkeys(("model.epsilon", "particles.dt", "macro.relaxation", "time.end"), "time"),
+    **dict.fromkeys(("kernel.eta", "particles.dx", "macro.dx", "output.dx"), "length"),
+    **dict.fromkeys(("upstream.flow", "downstream.flow"), "flow"),
+    **dict.fromkeys(("initial.density", "upstream.density", "downstream.density"), "density"),
+    "model.top_speed": "speed",
+}
 Row = tuple[Finding, Answer]
 
 
@@ -50,15 +57,29 @@ def table(sweep: Sweep, rows: Sequence[Row]) -> tuple[list[str], list[list[Any]]
     ]
 
 
+def key_headings(sweep: Sweep) -> list[str]:
+    """A parameter has no unit that a case could know of."""
+    case = sweep.tasks[0].load()
+    units = {key: case.unit(kind).strip() for key, kind in KINDS_OF_KEYS.items()}
+    return [
+        f"{key} ({units[key]})" if units.get(key) else key.removeprefix("parameters.")
+        for key in sweep.axes
+    ]
+
+
+def choices(sweep: Sweep, finding: Finding) -> list[str]:
+    return [*map(_short, sweep.names_at(finding.ensemble.place).values())]
+
+
 def lines(sweep: Sweep, rows: Sequence[Row]) -> list[str]:
     units = rows[0][0].units
-    keys = [key.removeprefix("parameters.") for key in sweep.axes]
-    cells = [["", *keys, *(TITLES[name] for name in SHOWN)]]
+    cells = [["", *key_headings(sweep), *(TITLES[name] for name in SHOWN)]]
     if units:
-        cells.append(["", *[""] * len(sweep.axes), *(units[name] for name in SHOWN)])
+        below = (f"({units[name].replace('*', '·')})" for name in SHOWN)
+        cells.append(["", *[""] * len(sweep.axes), *below])
     for finding, answer in rows[:MOST_ROWS]:
-        chosen = map(_short, sweep.names_at(finding.ensemble.place).values())
-        cells.append([answer.source, *chosen, *map(_in_words, answer.means, answer.margins)])
+        figures = map(_in_words, answer.means, answer.margins)
+        cells.append([answer.source, *choices(sweep, finding), *figures])
     said = aligned(cells)
     if len(rows) > MOST_ROWS:
         said.append(f"answers.csv has all {len(rows):,} rows")
@@ -68,6 +89,11 @@ def lines(sweep: Sweep, rows: Sequence[Row]) -> list[str]:
         for k, value in enumerate(given[:MOST_ROWS])
         if is_plan(key, value)
     ]
+    return said
+
+
+def cautions(sweep: Sweep, rows: Sequence[Row]) -> list[str]:
+    said = []
     means = dict(zip(SHOWN, np.array([answer.means for _, answer in rows]).T, strict=True))
     if (means["turned_away"] > 0).any():
         said.append(
@@ -76,7 +102,7 @@ def lines(sweep: Sweep, rows: Sequence[Row]) -> list[str]:
         )
     if any(finding.lacks_answers for finding, _ in rows):
         said.append(
-            "members that an earlier version began lack some answers; "
+            "caution: members that an earlier version began lack some answers; "
             f"delete {sweep.folder / 'members'} to run them again"
         )
     return said

@@ -10,12 +10,13 @@ import xarray as xr
 
 from mpi_traffic.analysis import drawing
 from mpi_traffic.analysis.answers import SHOWN
+from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.analysis.export import write_csv
 from mpi_traffic.io import files
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.models.model import group_name
 from mpi_traffic.simulation.batch import unfinished
-from mpi_traffic.simulation.console import Console
+from mpi_traffic.simulation.console import Console, paragraphs
 from mpi_traffic.studies.sweep import answers, pictures
 from mpi_traffic.studies.sweep.measure import (
     QUANTITIES,
@@ -28,6 +29,7 @@ from mpi_traffic.studies.sweep.measure import (
 from mpi_traffic.studies.sweep.members import Sweep, is_number
 
 MOST_LINES = 40
+KINDS = {".csv": "table", ".nc": "table", ".png": "plot"}
 
 
 def report_if_finished(sweep: Sweep, console: Console) -> None:
@@ -50,32 +52,52 @@ def report_if_finished(sweep: Sweep, console: Console) -> None:
         if rows := answers.rows_of(findings):
             written.append(write_csv(sweep.folder / "answers.csv", *answers.table(sweep, rows)))
             written.append(drawing.save(answers.picture(sweep, rows), sweep.folder / "answers.png"))
-            console.say(*answers.lines(sweep, rows))
-        console.say(*_closing_lines(findings, lines), *map(str, written))
+        console.say(
+            *paragraphs(
+                answers.lines(sweep, rows) if rows else [],
+                _orders(lines),
+                _distances(sweep, findings),
+                answers.cautions(sweep, rows) if rows else [],
+                [f"{kind}: {p}" for end, kind in KINDS.items() for p in written if p.suffix == end],
+            )
+        )
 
 
-def _in_words(figures: dict[str, float], seeds: int) -> str:
+def _cells(figures: dict[str, float], seeds: int) -> dict[str, str]:
     known = {name: number for name, number in figures.items() if not math.isnan(number)}
     words = {name: f"{number:.3g}" for name, number in known.items()}
     if "bias" in known and known["bias"] < (least := resolution(known["noise"], seeds)):
         words["bias"] = f"below {least:.2g}"
-    return ", ".join(f"{label} {words[n]}" for n, label in pictures.NAMES.items() if n in words)
+    return words
 
 
-def _closing_lines(findings: Sequence[Finding], lines: Sequence[Series]) -> list[str]:
-    distances = [
-        f"{finding.ensemble.label}; {model}: ".lstrip("; ")
-        + _in_words(figures, len(finding.ensemble.tasks))
+def _distances(sweep: Sweep, findings: Sequence[Finding]) -> list[str]:
+    rows = [
+        (model, answers.choices(sweep, finding), _cells(figures, len(finding.ensemble.tasks)))
         for finding in findings
         for model, figures in finding.figures.items()
     ]
-    orders = [
+    names = [name for name in pictures.NAMES if any(name in cells for *_, cells in rows)]
+    if not names:
+        return []
+    units = findings[0].units
+    headings = [pictures.NAMES[name] + (f" ({units[name]})" if units else "") for name in names]
+    table = [["", *answers.key_headings(sweep), *headings]]
+    table += [
+        [model, *chosen, *(cells.get(name, "–") for name in names)]
+        for model, chosen, cells in rows[:MOST_LINES]
+    ]
+    more = [f"sweep.csv has all {len(rows):,} rows"] * (len(rows) > MOST_LINES)
+    return ["the density at the end, by its L1 distance", *aligned(table), *more]
+
+
+def _orders(lines: Sequence[Series]) -> list[str]:
+    return [
         f"{', '.join(filter(None, [line.model, line.held]))}: {pictures.NAMES[name]} has "
         f"{pictures.order_text(fit)} in {line.key}"
         for line in lines
         for name, fit in line.fits.items()
-    ]
-    return [*distances[:MOST_LINES], *orders[:MOST_LINES]]
+    ][:MOST_LINES]
 
 
 def _write_csv_tables(sweep: Sweep, findings: list[Finding], lines: list[Series]) -> list[Path]:
