@@ -1,11 +1,12 @@
 """What the benchmarks share: the paper's case, timing, and reporting."""
 
 import math
+import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from reference import Reference
 
@@ -20,6 +21,17 @@ from mpi_traffic.stepping import Stopwatch
 RUN = Path(__file__).resolve().parent.parent / "run"
 KINDS = ("optimal-speed", "follow-the-leader", "headway")
 SAMPLINGS = ("cell", "kinetic")
+# So that none can rot, tests/test_benchmarks.py runs every file here that has a `__main__` block,
+# with BENCHMARK_TINY=1, in an empty folder, and demands exit status 0. It gives no arguments, and
+# takes the number of ranks from the first `./run [-n RANKS] python` in the file's docstring.
+# A benchmark passes its sizes through `sized`, so that it then takes ten seconds or so and still
+# goes through all its code. The figures of such a run mean nothing.
+TINY = os.environ.get("BENCHMARK_TINY") == "1"
+Size = TypeVar("Size")
+
+
+def sized(full: Size, tiny: Size) -> Size:
+    return tiny if TINY else full
 
 
 def paper_case(
@@ -114,4 +126,5 @@ def print_header(names: Sequence[str]) -> None:
 def target(what: str, measured: float, least: float = 0.0, most: float = float("inf")) -> None:
     bound = f"at least {least:g}" if least else f"at most {most:g}"
     verdict = "met" if least <= measured <= most else "MISSED"
+    verdict = sized(verdict, "not judged in a tiny run")
     print(f"{verdict}: {what}: {measured:.3g} (target: {bound})", flush=True)

@@ -128,7 +128,7 @@ def campaign(folder: Path, case: str, kills: int, seed: int = 1) -> collections.
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
+    parser.add_argument("--kills", type=int, default=common.sized(200, len(CASES)))
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     for k, case in enumerate(CASES):
