@@ -22,12 +22,11 @@ def noisy():
     return np.array(steady()) * np.random.default_rng(0).uniform(0.8, 1, (2, *steady()[0].shape))
 
 
-def write_days(flow, speed):
-    rows = [
-        (X[j], f"{DATES[day]} 07:{MINUTES[i]:02}", flow[day, i, j], speed[day, i, j])
-        for day, i, j in np.ndindex(flow.shape)
-    ]
-    pd.DataFrame(rows, columns=["x", "t", "flow", "speed"]).to_csv("days.csv", index=False)
+def write_days(flow, speed, **more):
+    """From fields [day, minute, station], with a station every 500 m."""
+    places = [(500.0 * j, f"{DATES[day]} 07:{i:02}") for day, i, j in np.ndindex(flow.shape)]
+    columns = {name: each.ravel() for name, each in ({"flow": flow, "speed": speed} | more).items()}
+    pd.DataFrame(places, columns=["x", "t"]).assign(**columns).to_csv("days.csv", index=False)
 
 
 def corridor(settings=None):

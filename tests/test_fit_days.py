@@ -4,9 +4,9 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import pandas as pd
 import pytest
 import tomli_w
+from corridor import DATES, write_days
 from roads import METRIC
 
 from mpi_traffic import InputError, fit, load_case, optimise, prepare
@@ -17,9 +17,7 @@ from mpi_traffic.studies.fit.plan import plan_fit
 from mpi_traffic.studies.search import search
 
 X, MINUTES = np.arange(7) * 500.0, 30
-DATES = ["2021-03-01", "2021-03-02", "2021-03-03", "2021-03-04"]
 PEAKS = [4000, 4200, 3950, 4250]  # The queue stays within the stations.
-CAPACITY = [5000, 5000, 5000, 5000, 3600, 5000, 5000]
 ROAD = {
     "units": METRIC,
     "model": {"top_speed": 100, "speed": "min(100, capacity/(300 - capacity/100)*(300/rho - 1))"},
@@ -27,13 +25,14 @@ ROAD = {
 }
 
 
-@pytest.fixture(scope="module")
-def days():
-    """Flow and speed [day, time, station], with 3% noise."""
+def noisy_days(place, capacity):
+    """Flow and speed [day, time, station] with 3% noise, from finer cells than those of the fit."""
+    narrow = {"x": [0, place - 250, place + 250], "value": [5000, capacity, 5000]}
     solve = prepare(
         ROAD
         | {
-            "parameters": {"capacity": {"x": X - 250, "value": CAPACITY}, "peak": 4000},
+            "parameters": {"capacity": narrow, "peak": 4000},
+            "macro": [{"model": "lwr", "dx": 25, "scheme": "upwind"}],
             "road": {"start": 0, "end": 3000, "ends": "open"},
             "initial": {"density": 25},
             "upstream": {"flow": "where(240 < t < 840, peak, 2500)"},
@@ -47,6 +46,11 @@ def days():
     return exact * (1 + 0.03 * np.random.default_rng(0).standard_normal(exact.shape))
 
 
+@pytest.fixture(scope="module")
+def days():
+    return noisy_days(2000, 3600)
+
+
 @pytest.fixture(autouse=True)
 def table(days, in_empty_directory):
     write_days(*days)
@@ -56,14 +60,6 @@ def table(days, in_empty_directory):
 def no_pictures(monkeypatch):
     monkeypatch.setattr(report, "pictures", mock.Mock())
     monkeypatch.setattr(report, "picture", lambda *_: "")
-
-
-def write_days(flow, speed):
-    rows = [
-        (X[j], f"{DATES[day]} 07:{i:02}", flow[day, i, j], speed[day, i, j])
-        for day, i, j in np.ndindex(flow.shape)
-    ]
-    pd.DataFrame(rows, columns=["x", "t", "flow", "speed"]).to_csv("days.csv", index=False)
 
 
 def corridor(settings=None):
@@ -84,28 +80,50 @@ READ_OFF = {
 }
 
 
+def fit_that_finds(place, capacity):
+    """The search starts from 4,400 veh/h all along the road, where no queue forms."""
+    write_days(*noisy_days(place, capacity))
+    found = fit(corridor({"fit.generations": 0}))
+    least, second, *_ = sorted(zip(found.values["lwr"]["parameters.capacity"], X, strict=True))
+    assert least == (pytest.approx(capacity, rel=0.03), place)
+    assert second[0] > 1.05 * capacity
+    return found
+
+
 @pytest.mark.long
-@pytest.mark.parametrize("thinning", [(1, 1, 1), (2, 2, 1)])
-def test_a_bottleneck_is_recovered_from_noisy_days(thinning, monkeypatch):
+@pytest.mark.parametrize(("place", "capacity"), [(2000, 3600), (2500, 3750)])
+def test_a_bottleneck_is_recovered_from_noisy_days(place, capacity, no_pictures):
+    fit_that_finds(place, capacity)
+
+
+@pytest.mark.long
+def test_slopes_from_some_of_the_days_find_a_bottleneck_too(monkeypatch):
     monkeypatch.setattr(search, "MANY_RUNS", 0)
-    monkeypatch.setattr(search, "THINNING", thinning)
-    found = fit(corridor({"fit.steps": 4, "fit.generations": 0}))
-    capacity = found.values["lwr"]["parameters.capacity"]
-    assert np.argmin(capacity) == np.argmin(CAPACITY)
-    assert min(capacity) == pytest.approx(min(CAPACITY), rel=0.03)
+    monkeypatch.setattr(search, "THINNING", (2, 2, 1))
+    found = fit_that_finds(2000, 3600)
     assert found.scores["lwr"]["speed"] < found.scores[INTERPOLATION]["speed"] / 2
     assert f"{USUAL_DAY} in speed" in found.report and "| measured |" in found.report
 
 
 def test_the_inner_stations_of_held_out_days_change_nothing_but_the_score(days, no_pictures):
-    first, other = fit(corridor(READ_OFF), output="first"), days.copy()
+    case = corridor(READ_OFF | {"measured.columns": {"observed": "observed"}})
+    observed, other = np.full(days[0].shape, 100), days.copy()
+    # On the fitted days the second station is mostly observed, and the third is not.
+    observed[0, 10:, 1] = observed[0, :, 2] = observed[1, 20:, 2] = 0
+    observed[2:, :, 2] = 0
+    write_days(*days, observed=observed)
+    first = fit(case, output="first")
+    # Over all days it now is the other way round.
+    observed[2:, :, 1], observed[2:, :, 2] = 0, 100
     other[:, 2:, :, 1:-1] *= 0.7
-    write_days(*other)
-    second = fit(corridor(READ_OFF), output="second")
+    write_days(*other, observed=observed)
+    second = fit(case, output="second")
     text = first.cases["lwr"].read_text()
     assert "counts = [" in text and "value = [" in text
     assert second.cases["lwr"].read_text() == text
     assert second.scores["lwr"]["flow"] > 1.5 * first.scores["lwr"]["flow"]
+    for same in (second.cases["lwr"], changed(case, {"measured.score_from": DATES[2]})):
+        assert load_case(same).measurements.x.tolist() == np.delete(X, 2).tolist()
 
 
 @pytest.mark.long

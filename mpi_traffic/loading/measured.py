@@ -1,6 +1,5 @@
 """From the [measured] table of a case to its measurements, and to the keys that they fill in."""
 
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -50,8 +49,7 @@ def measured_table(given: Document, directory: Path) -> tables.Measured:
     return replace(table, file=file, stations=stations)
 
 
-def measurements_of(given: Document, directory: Path, before: float = math.inf) -> Measurements:
-    """Without the rows from the time `before` on."""
+def measurements_of(given: Document, directory: Path) -> Measurements:
     table, frame = measured_table(given, directory), given["measured"]["file"]
     if table.file == FRAME and not is_frame(frame):
         raise refusal("measured.file", FRAME, "stands for data from Python; give them again")
@@ -81,10 +79,24 @@ def measurements_of(given: Document, directory: Path, before: float = math.inf) 
         daily=table.daily,
     )
     try:
-        found = read_measurements(request).before(before)
+        found = read_measurements(request)
     except InputError as error:
         raise InputError(f"measured.file: {error}") from None
-    return replace(found, notices=(*found.notices, *suspicions.notices(found, units)))
+    return with_fitted_stations(_with_suspicions(found), _first_scored(table, found))
+
+
+def with_fitted_stations(found: Measurements, until: float) -> Measurements:
+    """The times from `until` on have no say in which stations count as observed."""
+    times = int(found.t.searchsorted(until))
+    if times < FEWEST_FITTED_TIMES or not (found.readings and found.readings.unobserved.any()):
+        return found
+    return _with_suspicions(found.with_stations_of(times))
+
+
+def _with_suspicions(found: Measurements) -> Measurements:
+    assert found.readings
+    doubts = suspicions.notices(found, found.readings.conversion.units)
+    return replace(found, notices=(*found.notices, *doubts))
 
 
 def _by_column(given: Mapping[str, str] | None) -> dict[str, str]:

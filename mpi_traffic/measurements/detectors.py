@@ -41,7 +41,7 @@ class Measurements:
     calendar: Calendar | None = None  # if the file has clock times or dates
     second: float = 1.0  # in the unit of t, if there is a calendar
     is_daily: bool = False  # so the nights are no gaps
-    readings: Readings | None = field(default=None, repr=False)
+    readings: Readings | None = field(default=None, repr=False)  # also of unobserved stations
 
     @property
     def gaps(self) -> dict[str, Integers]:
@@ -123,6 +123,15 @@ class Measurements:
             return self
         return _judged(self.readings.first(count)) if self.readings else self._rows(slice(count))
 
+    def with_stations_of(self, times: int) -> "Measurements":
+        """All rows, of the stations that are mostly observed in the first `times`."""
+        return _judged(self.readings, times) if self.readings else self
+
+    @property
+    def unobserved(self) -> Reals:
+        """The positions of the stations that are left out as mostly not observed."""
+        return np.setdiff1d(self.readings.positions if self.readings else [], self.positions)
+
     def time_of(self, moment: str) -> float:
         """The t of "2019-04-16", "14:00" or both. Raises InputError with a complaint about it."""
         if not self.calendar:
@@ -154,7 +163,11 @@ def read_measurements(request: Request) -> Measurements:
     return _judged(readings)
 
 
-def _judged(readings: Readings) -> Measurements:
+def _judged(of_all_stations: Readings, deciding_times: int | None = None) -> Measurements:
+    try:
+        readings = of_all_stations.well_observed(deciding_times)
+    except InputError as error:
+        raise InputError(f"{of_all_stations.name}, {error}") from None
     factors, positions, names = readings.conversion.factors, readings.positions, readings.names
     x, t = positions, readings.times * factors.get("time", 1.0)
     if readings.is_falling:  # They are mirrored within their span.
@@ -189,7 +202,7 @@ def _judged(readings: Readings) -> Measurements:
         calendar=readings.calendar,
         second=factors.get("time", 1.0),
         is_daily=readings.is_daily,
-        readings=readings,
+        readings=of_all_stations,
     )
     remarks = [*readings.conversion.notices, *remarks, *_pauses(measured, readings)]
     remarks += _days_not_run(measured, readings.name)

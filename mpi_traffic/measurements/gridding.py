@@ -17,6 +17,7 @@ from mpi_traffic.measurements.readings import (
     MOST_LISTED,
     QUANTITIES,
     Readings,
+    check_enough,
     listed,
 )
 from mpi_traffic.measurements.request import Request
@@ -24,7 +25,6 @@ from mpi_traffic.measurements.rows import Rows
 
 # What loggers write for a dead detector.
 NEGATIVE_MARKS = (-1, -9, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
-FEWEST_STATIONS = 3
 # Stations that share no times would make the arrays far larger than the file.
 MOST_CELLS_PER_ROW, SMALL_GRID = 10, 10_000
 
@@ -49,20 +49,15 @@ def gridded(rows: Rows, request: Request, name: str) -> Readings:
 
     kept = _not_skipped(positions, request) & (np.bincount(station, used) > 0)
     unseen = _unobserved(frame)
-    is_unseen = kept & (2 * np.bincount(station, unseen & used) > np.bincount(station, used))
     if "observed" in request.columns:
-        kept &= ~is_unseen
         frame = frame.assign(**{name: frame[name].mask(unseen) for name in quantities})
-        if is_unseen.any():
-            places = listed(positions[is_unseen])
-            remarks.append(f"is mostly not observed at {places}; those stations are left out")
     elif (unseen := unseen & used & kept[station]).any():
         remarks.append(
             f"has {unseen.sum():,} rows that are mostly not observed but are read as measured, at "
             f"{listed(positions[np.unique(station[unseen])])}; they are gaps with `observed`. "
             + line_to_add("columns", {**request.columns, "observed": rows.columns["observed"].cell})
         )
-    _check_enough(positions, kept, remarks)
+    check_enough(positions, kept, remarks)
     if not (used := used & kept[station]).all():
         frame, detector, table = frame[used], detector[used], table[used]
     column, detectors = pd.factorize(detector, sort=True)
@@ -77,6 +72,8 @@ def gridded(rows: Rows, request: Request, name: str) -> Readings:
     cell = np.searchsorted(moments, times.moments)[times.of_row[used]] * shape[1] + column
     lines, values = np.zeros(shape, np.int64), {}
     lines.flat[cell] = frame.index
+    unobserved = np.zeros(shape, bool)
+    unobserved.flat[cell[unseen[used]]] = "observed" in request.columns
     for quantity in quantities:
         own = np.array([quantity in each.names for each in rows.headers])[table]
         values[quantity] = _field(quantity, frame[own], cell[own], shape, rows)
@@ -91,6 +88,7 @@ def gridded(rows: Rows, request: Request, name: str) -> Readings:
         name=name,
         values=values,
         lines=lines,
+        unobserved=unobserved,
         where=rows.where,
         station=np.unique(detectors // len(lanes), return_inverse=True)[1],
         positions=positions[kept],
@@ -180,16 +178,6 @@ def _unobserved(frame: pd.DataFrame) -> np.ndarray:
     if "observed" not in frame:
         return np.zeros(len(frame), bool)
     return (frame["observed"] < (50 if frame["observed"].max() > 1 else 0.5)).to_numpy()
-
-
-def _check_enough(positions: Reals, kept: np.ndarray, remarks: list[str]) -> None:
-    if kept.sum() < FEWEST_STATIONS:
-        remedy = "add stations" if kept.all() else "skip fewer, or add stations"
-        complaint = (
-            f"fewer than three stations are left ({listed(positions[kept]) or 'none'}); "
-            f"{remedy}: two are the ends of the road, and the others are scored"
-        )
-        raise InputError(". It ".join([complaint, *remarks]))
 
 
 def _field(

@@ -15,7 +15,7 @@ from mpi_traffic.loading import unused
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.days import read_off
 from mpi_traffic.loading.load import Source, Written, apply_settings, load_case, read_source
-from mpi_traffic.loading.measured import measurements_of
+from mpi_traffic.loading.measured import measurements_of, with_fitted_stations
 from mpi_traffic.measurements.detectors import Measurements
 from mpi_traffic.studies.fit.candidates import Fitting
 from mpi_traffic.studies.fit.table import Options, read_fit
@@ -66,9 +66,15 @@ def plan_fit(source: Source, settings: Mapping[str, Any], folder: Path | None) -
         if found.has_several_days
         else (_until(options, given, found), "")
     )
+    found = with_fitted_stations(found, until)
     known = found.before(until)
     shared = cases.shared_by_models(given, written.directory)
     shared["measured"]["score_from"] = date or until
+    if found.unobserved.size:  # On another day they could be back, and lengthen the road.
+        shared["measured"]["skip"] = [
+            *shared["measured"].get("skip", []),
+            *found.unobserved.tolist(),
+        ]
     problems, whole, fitted = [], [], set()
     for index, (name, entry) in enumerate(entries.items()):
         own = cases.own_keys(bounds, index, name, entry)
