@@ -219,7 +219,7 @@ def _check_not_hours_and_minutes(times: Reals) -> None:
         before, after = times[np.argmax(new_hour) :][:2]
         raise InputError(
             f"times step from {before:g} to {after:g} as a clock does; "
-            'set measured.time_format, as in "%H%M", or state their unit in measured.units'
+            'write them like 11:55, state their unit, or set measured.time_format, as in "%H%M"'
         )
 
 
