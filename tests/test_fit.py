@@ -205,11 +205,11 @@ def test_a_candidate_whose_steps_would_never_end_fails():
 
 @pytest.mark.long
 def test_a_candidate_that_diverges_fails_alone(no_pictures, monkeypatch):
-    def diverging(case, look, solve=candidates.solve_alone):
+    def diverging(case, look, solve=candidates.read_alone):
         scale = np.nan if case.parameters["free"] > 0.85 else 1
         return {name: scale * field for name, field in solve(case, look).items()}
 
-    monkeypatch.setattr(candidates, "solve_alone", diverging)
+    monkeypatch.setattr(candidates, "read_alone", diverging)
     assert "The first: its solution does not stay finite" in said({})
     with pytest.raises(InputError, match="candidates of lwr failed; change the bounds"):
         said({"fit.parameters.free": [0.9, 1]})

@@ -22,14 +22,17 @@ WORK_PER_CALL = 10**7
 READ_WITH = ("measured", "units")
 
 
-def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> dict[str, Reals]:
+def solve(
+    case: Case, team: Team, look: Callable[[], None] = lambda: None, follows_trips: bool = True
+) -> dict[str, Reals]:
     """Collective. The arrays that a result would hold, by their paths. `look` is called often.
 
     Those of several days are under days/NAME/, and the readings of them all at the usual paths.
+    Unless it `follows_trips`, its travel times and its worst queue mean nothing.
     """
     if has_several_days(case):
         return _solve_days(case, team, look)
-    simulation, times = _begin(case, team), case.output_times()
+    simulation, times = _begin(case, team, follows_trips), case.output_times()
     snapshots = [simulation.snapshot() for _ in _at_output_times(simulation, look)]
     found = {path: np.array([snapshot[path] for snapshot in snapshots]) for path in snapshots[0]}
     for group in layout.groups(case):
@@ -44,21 +47,22 @@ def solve(case: Case, team: Team, look: Callable[[], None] = lambda: None) -> di
 
 def solve_for_readings(case: Case, look: Callable[[], None] = lambda: None) -> dict[str, Fields]:
     """Of one run on one rank: what `solve` reads at the stations, by group, at less cost."""
-    simulation = _begin(case, Team(None))
+    simulation = _begin(case, Team(None), follows_trips=False)
     tracks = cast(dict[str, MeasuredTrack], simulation.tracks)
-    for track in tracks.values():
-        track.answers = None
     for _ in _at_output_times(simulation, look):  # So that it takes the same steps.
         pass
     return {group: track.readings() for group, track in tracks.items()}
 
 
-def _begin(case: Case, team: Team) -> Simulation:
+def _begin(case: Case, team: Team, follows_trips: bool) -> Simulation:
     if case.breach:
         raise case.breach.error
     for model in case.models:
         model.cost(team.size)  # It refuses a run that would never end.
-    return Simulation(case, team)
+    simulation = Simulation(case, team)
+    for track in simulation.tracks.values():
+        track.follows_trips = follows_trips
+    return simulation
 
 
 def _at_output_times(simulation: Simulation, look: Callable[[], None]) -> Iterator[float]:

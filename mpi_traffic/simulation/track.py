@@ -63,6 +63,7 @@ class Track:
         self._units = scales._asdict() | mixed
         self._detectors = Gauges(np.array(self._road.detectors), model.grid, self._road.is_open)
         self.extremes, self.answers = Extremes(model, saved), None
+        self.follows_trips = True  # and the longest queue. A search can do without both.
         if self._road.is_open:
             self.answers = Answers(model, team, present(solver), saved)
 
@@ -81,7 +82,7 @@ class Track:
 
     def _read(self, log: Log) -> None:
         """Take in what has happened since the last log."""
-        if self.answers:
+        if self.answers and self.follows_trips:
             self.answers.read(log)
 
     def profiles(self) -> dict[str, Reals]:

@@ -8,12 +8,11 @@ import numpy as np
 
 from mpi_traffic.analysis.scores import Fields, Scorer, of_all_days, unit_of
 from mpi_traffic.arrays import Reals
-from mpi_traffic.io.layout import READINGS
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.days import day_case, day_cases
 from mpi_traffic.loading.load import Written, load_case
 from mpi_traffic.studies.fit.table import LOSSES, Loss, Options
-from mpi_traffic.studies.search.problem import Look, Problem, solve_alone
+from mpi_traffic.studies.search.problem import Look, Problem, read_alone
 from mpi_traffic.studies.search.unknowns import Values
 
 # As a part of the mean measured value.
@@ -24,12 +23,7 @@ PULL = 1.0
 
 def predict(case: Case, look: Look) -> Fields:
     """What `run` reads at the stations, step for step, on all days."""
-    return of_all_days(case, [_readings(day, look) for day in day_cases(case)])
-
-
-def _readings(case: Case, look: Look) -> Fields:
-    found = solve_alone(case, look)
-    return {name: found[f"measured/{name}"] for name in READINGS}
+    return of_all_days(case, [read_alone(day, look) for day in day_cases(case)])
 
 
 @dataclass(frozen=True)
@@ -87,7 +81,7 @@ class Fitting(Problem):
             self._latest.clear()
             self._latest[key] = load_case(self.training, values)
         case = day_case(self._latest[key], run)
-        readings, scorer = _readings(case, look), Scorer(case)
+        readings, scorer = read_alone(case, look), Scorer(case)
         each = (w * scorer.errors(readings, q)[scorer.known(q)] for q, w in self._weights.items())
         return np.concatenate([*each]), ""
 

@@ -69,7 +69,7 @@ class Optimising(Problem):
 
     def errors(self, values: Values, run: int, look: Look) -> tuple[Reals, str]:
         case = load_case(self.written, values)
-        found, objective = solve_alone(case, look), self.options.objective
+        found, objective = solve_alone(case, look, follows_trips=False), self.options.objective
         parts = np.diff(found[objective])
         rules, size = self.rules(case, found), abs(self.before[objective][-1]) + self.floor
         penalties = [PENALTY * np.sqrt(size / r.excess.size) * r.excess.clip(0) for r in rules]

@@ -11,11 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 import mpi_traffic
+from mpi_traffic.analysis.scores import Fields
 from mpi_traffic.arrays import Reals
 from mpi_traffic.errors import StoppedEarly, TrafficError
 from mpi_traffic.loading.case import Case
 from mpi_traffic.parallel.team import Team
-from mpi_traffic.simulation.in_memory import solve
+from mpi_traffic.simulation.in_memory import solve, solve_for_readings
 from mpi_traffic.studies.search.unknowns import Point, Unknowns, Values
 
 Look = Callable[[], None]  # Raises StoppedEarly if it is time to stop.
@@ -73,14 +74,25 @@ class Problem(ABC):
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
-def solve_alone(case: Case, look: Look) -> dict[str, Reals]:
+def solve_alone(case: Case, look: Look, follows_trips: bool = True) -> dict[str, Reals]:
     """The arrays of a case's one model, by their paths in its group, as `run` gives them."""
+    group, found = _group_of(case), solve(case, Team(None), look, follows_trips)
+    return {path.removeprefix(f"{group}/"): found[path] for path in sorted(found, key=len)}
+
+
+def read_alone(case: Case, look: Look) -> Fields:
+    """What `run` reads of a case's one model at the stations."""
+    group = _group_of(case)
+    return solve_for_readings(case, look)[group]
+
+
+def _group_of(case: Case) -> str:
+    """Refuses a candidate that would hold up the search."""
     (model,) = case.macro_models
     crossings = len(case.output_times()) + case.duration / model.grid.dx
     if model.cost(1).steps > MOST_STEPS_PER_CELL * crossings:
         raise TrafficError("its waves are hundreds of times faster than model.top_speed")
-    found = solve(case, Team(None), look)
-    return {path.removeprefix(f"{model.group}/"): found[path] for path in sorted(found, key=len)}
+    return model.group
 
 
 def attempt(problem: Problem, point: Point, run: int, look: Look) -> Attempt:
