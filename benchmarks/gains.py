@@ -3,7 +3,9 @@
     ./run python benchmarks/gains.py
 
 Each contestant has a process of its own. They take turns, and a ratio is the median over the
-rounds. The fixed cost is that of a step with 20 vehicles in two cells.
+rounds. The fixed cost is that of a step with 20 vehicles in two cells. Thin cells cost more: at
+Δx = 0.001 half of the vehicles change cell in each step, and they are moved one by one, as AVX2
+has no instruction that packs or scatters them.
 """
 
 import contextlib
@@ -15,7 +17,7 @@ import before
 import common
 import numpy as np
 
-N, ROUNDS, VEHICLE_STEPS_PER_TURN = 10**6, 11, 3 * 10**7
+N, ROUNDS, VEHICLE_STEPS_PER_TURN = common.sized((10**6, 11, 3 * 10**7), (10**4, 1, 10**4))
 EMPTY = {"road.start": -0.01, "road.end": 0.01}
 # Algorithm 2 has cells of width η.
 NARROWED = dict.fromkeys(["follow-the-leader, cell", "headway, cell"], "kernel.eta")
@@ -50,7 +52,8 @@ def main(old: Environment, new: Environment) -> None:
     columns = ["ns", "× before", "fixed µs", "of before", "Δx = 0.001", "N = 10⁵"]
     common.print_header(["N = 10⁶", *columns])
     targets = []
-    for name in (f"{kind}, {sampling}" for kind in common.KINDS for sampling in common.SAMPLINGS):
+    names = [f"{kind}, {sampling}" for kind in common.KINDS for sampling in common.SAMPLINGS]
+    for name in common.sized(names, names[:1]):
         entries: dict[str, Entry] = {
             "before": (old, N, {}),
             "now": (new, N, {}),

@@ -18,7 +18,7 @@ from mpi_traffic import Case
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
 
-VEHICLES, LENGTH, WHOLE = 15_000, 0.03, 10**6
+VEHICLES, LENGTH, WHOLE = 15_000, 0.03, common.sized(10**6, 10**4)
 ROWS = (("optimal-speed", "cell"), ("follow-the-leader", "cell"), ("follow-the-leader", "kinetic"))
 EPSILON = {"model.epsilon": 1e-3}
 
@@ -37,13 +37,13 @@ def measure(kind: str, sampling: str, team: Team, rounds: int) -> np.ndarray:
     times = []
     for _ in range(rounds + 1):
         work = team.from_leader(lambda: common.seconds_per_step(alone, 20)) * VEHICLES / WHOLE
-        times.append((work, common.seconds_per_step(shared, 1000)))
+        times.append((work, common.seconds_per_step(shared, common.sized(1000, 10))))
     return np.array(times[1:]).T  # The first round warms up.
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--rounds", type=int, default=common.sized(15, 1))
     rounds, team, shares = parser.parse_args().rounds, launch.join(), {}
     hosts = len(set(team.collect(socket.gethostname())))
     if team.leads:

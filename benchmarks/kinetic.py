@@ -19,6 +19,7 @@ from common import (
     particles,
     print_header,
     print_row,
+    sized,
     target,
 )
 
@@ -30,6 +31,7 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.stepping import Stopwatch
 
 BINS, LENGTH, GOAL = 200, 2.0, 0.003
+END = sized(1.0, 0.02)
 GRIDS = [
     (100, 11),
     (150, 11),
@@ -41,8 +43,9 @@ GRIDS = [
     (400, 31),
     (600, 41),
 ]
-FINE = (2000, 81)
-MOST_VEHICLES = 4 * 10**7
+FINE = sized((2000, 81), (200, 11))
+MILLION = sized(10**6, 10**3)
+MOST_VEHICLES = 40 * MILLION
 
 
 def case_of(kind: str, eta: float, settings: dict[str, Any], count: int = 1) -> Case:
@@ -56,12 +59,12 @@ def grid_case(kind: str, eta: float, cells: int, states: int, epsilon: float = 1
 
 
 def timed(solve: Callable[..., Any], case: Case, repeats: int = 1) -> tuple[Reals, float]:
-    """The density at t = 1 on the output bins, and the least time that it took."""
+    """The density at the end on the output bins, and the least time that it took."""
     solve(load_case(case, {"particles.count": 1000}), until=1e-3).profiles()
     seconds = []
     for _ in range(repeats):
         start = time.process_time()
-        density = solve(case, until=1.0).profiles()["density"]
+        density = solve(case, until=END).profiles()["density"]
         seconds.append(time.process_time() - start)
     return averaged(density, BINS), min(seconds)
 
@@ -74,8 +77,8 @@ def reference(kind: str, eta: float) -> Reals:
 def model_1(eta: float) -> Reals:
     case = case_of(KINDS[0], eta, {"macro": [{"model": "nonlocal-flux"}]})
     solver = case.macro_models[0].solver(Team(None), Stopwatch())
-    while solver.time < 1:
-        solver.step(1)
+    while solver.time < END:
+        solver.step(END)
     return solver.profiles()["density"]
 
 
@@ -100,12 +103,12 @@ def accuracy(kind: str = KINDS[0], eta: float = 0.1) -> None:
         print_row([f"grid, {cells} × {states}", f"{grid_error:.4f}", f"{on_grid:.3f}"])
         if grid_error <= GOAL:
             break
-    count, error = 10**6, 1.0
+    count, error = MILLION, 1.0
     while error > GOAL and count <= MOST_VEHICLES:
         density, sampled = timed(particles, case_of(kind, eta, {}, count))
         error = l1(density, exact, LENGTH)
         print_row([f"{count:,} particles", f"{error:.4f}", f"{sampled:.1f}"])
-        count = int(round(count * max(1.2, (error / GOAL) ** 2), -5))
+        count = round(10 * count * max(1.2, (error / GOAL) ** 2) / MILLION) * MILLION // 10
     target("the larger of the two errors", max(error, grid_error), most=GOAL)
     target("time of the particles over that of the grid", sampled / on_grid, least=30)
 
@@ -113,9 +116,9 @@ def accuracy(kind: str = KINDS[0], eta: float = 0.1) -> None:
 def agreement() -> None:
     """Both at their defaults."""
     print()
-    for kind in KINDS:
+    for kind in sized(KINDS, KINDS[:1]):
         for eta in (0.01, 0.1):
-            case = case_of(kind, eta, {"macro": [{"model": "kinetic"}]}, 10**7)
+            case = case_of(kind, eta, {"macro": [{"model": "kinetic"}]}, 10 * MILLION)
             distance = l1(timed(particles, case)[0], timed(kinetic_grid, case)[0], LENGTH)
             target(f"{kind}, η = {eta}: L1 from 10⁷ particles to the grid", distance, most=0.005)
 
@@ -123,8 +126,8 @@ def agreement() -> None:
 def sampler() -> None:
     """The distance to the fine grid holds the noise too, so it bounds the sampler's own error."""
     print_header(["η = 0.1, N = 4·10⁶", "Defaults", "Those of 1.0.0", "Noise of 10⁶"])
-    for kind in KINDS:
-        case, exact = case_of(kind, 0.1, {}, 4 * 10**6), reference(kind, 0.1)
+    for kind in sized(KINDS, KINDS[:1]):
+        case, exact = case_of(kind, 0.1, {}, 4 * MILLION), reference(kind, 0.1)
         found = (timed(particles, chosen)[0] for chosen in (case, with_first_defaults(case)))
         errors = [l1(density, exact, LENGTH) for density in found]
         print_row([kind, *(f"{e:.4f}" for e in (*errors, noise_level(exact, LENGTH, 10**6)))])
@@ -133,7 +136,7 @@ def sampler() -> None:
 def main() -> None:
     parts = {part.__name__: part for part in (stiffness, accuracy, agreement, sampler)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["stiffness", "accuracy"])
+    parser.add_argument("parts", nargs="*", default=sized(["stiffness", "accuracy"], list(parts)))
     names = parser.parse_args().parts
     if unknown := set(names) - set(parts):
         parser.error(f"{min(unknown)} is not known; use {', '.join(parts)}")

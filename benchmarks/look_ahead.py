@@ -17,7 +17,7 @@ from mpi_traffic.parallel.team import Team
 
 LAWS = ("nonlocal-flux", "nonlocal-density", "nonlocal-speed", "arrhenius")
 BUILT_IN, FORMULA = ("constant", "linear", "quadratic"), "exp(-3*y/eta)"
-CELLS, ROUNDS = 20_000, 9
+CELLS, ROUNDS = common.sized((20_000, 9), (1000, 1))
 SPAN = 1e-3  # 25 steps of `muscl`
 
 
@@ -53,7 +53,7 @@ def beside_lwr(scheme: str) -> None:
     local = started("lwr", "linear", scheme=scheme)
     common.print_header([f"`{scheme}`, times `lwr`", *BUILT_IN, FORMULA])
     table = []
-    for law in LAWS:
+    for law in common.sized(LAWS, LAWS[2:3]):
         solvers = [local, *(started(law, shape, scheme=scheme) for shape in (*BUILT_IN, FORMULA))]
         seconds = np.array([[span_seconds(solver) for solver in solvers] for _ in range(ROUNDS)])
         table.append(np.median(seconds[:, 1:] / seconds[:, :1], axis=0))

@@ -64,7 +64,7 @@ def compare(ours: np.ndarray, theirs: np.ndarray) -> Comparison:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--seeds", type=int, default=common.sized(200, 4))
     parser.add_argument("--first-seed", type=int, default=0, help="to try a finding afresh")
     parser.add_argument("--rows", nargs="+", help="by the names in the first column; default: all")
     options, team = parser.parse_args(), launch.join()
@@ -79,7 +79,7 @@ def main() -> None:
         parser.error(f"--rows has {sorted(unknown)}; choose among {list(cases)}")
     if team.leads:
         common.print_header(["case", *(f"{f}: {what}" for f in FIELDS for what in ("p", "noise"))])
-    for name in options.rows or cases:
+    for name in options.rows or common.sized(list(cases), list(cases)[-1:]):
         mine = [both_profiles(cases[name], seed) for seed in seeds[team.rank :: team.size]]
         runs = np.concatenate(team.collect(mine))
         found = [compare(runs[:, 0, k], runs[:, 1, k]) for k in range(len(FIELDS))]

@@ -9,7 +9,8 @@ import numpy as np
 from mpi_traffic import load_case
 from mpi_traffic.analysis.statistics import split_error
 
-SEEDS, VEHICLES, TIMES = 16, 100_000, (0.0, 0.1, 1.0)
+SEEDS, VEHICLES = common.sized((16, 100_000), (2, 1000))
+TIMES = (0.0, 0.1, 1.0)
 CASES = ("figure3a", "figure6b", "pressure-speed", "large-eta")
 
 

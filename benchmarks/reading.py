@@ -15,7 +15,7 @@ import numpy as np
 from mpi_traffic.measurements.detectors import read_measurements
 from mpi_traffic.measurements.request import Request
 
-STATIONS, DAYS, SHARE_OF_GAPS = 50, 31.0, 0.02
+STATIONS, DAYS, SHARE_OF_GAPS = 50, common.sized(31.0, 0.2), 0.02
 UNITS = {"length": "m", "time": "s", "speed": "km/h", "density": "veh/km", "flow": "veh/h"}
 
 

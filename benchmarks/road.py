@@ -15,7 +15,7 @@ import plain_road
 
 from mpi_traffic import Case, load_case, prepare, simulate
 
-REPEATS = 9
+REPEATS = common.sized(9, 1)
 LANE_DROP = {
     "units": {"length": "m", "time": "s", "speed": "km/h", "density": "veh/km", "flow": "veh/h"},
     "parameters": {"rush": 5400},
@@ -135,7 +135,7 @@ def features() -> None:
         "arz", "muscl", more={"macro.pressure": 1, "macro.relaxation": 10}
     )
     for name, case in cases.items():
-        taken, spent, _ = our_steps(case, 3)
+        taken, spent, _ = our_steps(case, min(3, REPEATS))
         common.print_row(
             [name, taken, f"{1e9 * spent / taken:.0f}", f"{spent / taken / (seconds / count):.2f}"]
         )
@@ -145,7 +145,8 @@ def whole_runs(folder: Path) -> None:
     fine = {"macro.dx": 25}
     loop = least_seconds(plain(lane_drop(dx=25)))
     run = least_seconds(
-        lambda: simulate(load_case(LANE_DROP, fine), output=folder / "r.h5", overwrite=True), 5
+        lambda: simulate(load_case(LANE_DROP, fine), output=folder / "r.h5", overwrite=True),
+        min(5, REPEATS),
     )
     solve, rushes = prepare(load_case(LANE_DROP, fine)), iter(range(5400, 6000))
     again = least_seconds(lambda: solve({"parameters.rush": next(rushes)}))

@@ -12,7 +12,8 @@ import common
 
 from mpi_traffic import open_result
 
-RANKS = (1, 2, 3, 7, 64)
+RANKS = common.sized((1, 2, 3, 7, 64), (1, 3))
+SMALLER = common.sized([], ["--set=particles.count=2000", "--set=time.end=0.02"])
 CASES = {
     "figure3a": [],
     "figure4b": [],  # a halo wider than the neighbour
@@ -35,7 +36,8 @@ def main(folder: Path) -> int:
             output = folder / f"{name}-{ranks}.h5"
             # A coarse macroscopic grid takes fewer steps, which are slow on shared cores.
             options = ["--set", "macro.dx=0.01", "--output", str(output), "--quiet", "--no-plot"]
-            subprocess.run([common.RUN, "-n", str(ranks), name, *options, *changes], check=True)
+            options += changes + SMALLER
+            subprocess.run([common.RUN, "-n", str(ranks), name, *options], check=True)
             results.append(open_result(output))
         same = [result.equals(results[0]) for result in results[1:]]
         common.print_row([name, *same])

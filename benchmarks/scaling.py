@@ -13,7 +13,7 @@ import numpy as np
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
 
-TURNS, STEPS_PER_TURN = 5, 20
+TURNS, STEPS_PER_TURN = common.sized((5, 20), (1, 2))
 Row = tuple[str, int, int, float]
 
 
@@ -55,8 +55,12 @@ def report(rows: list[Row], folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--vehicles", type=float, default=3e7, help="for strong scaling")
-    parser.add_argument("--per-rank", type=float, default=2e6, help="for weak scaling")
+    parser.add_argument(
+        "--vehicles", type=float, default=common.sized(3e7, 2e4), help="for strong scaling"
+    )
+    parser.add_argument(
+        "--per-rank", type=float, default=common.sized(2e6, 1e4), help="for weak scaling"
+    )
     parser.add_argument("--output", type=Path, default=Path("results"))
     options, world, rows = parser.parse_args(), launch.join(), []
     with world.aborting_on_error():

@@ -29,7 +29,8 @@ from mpi_traffic.particles.halo import MOST_IN_A_PARCEL
 from mpi_traffic.particles.solver import ParticleSolver, steps_between_balances
 
 RANKS, VEHICLES = (64, 256, 1024), (10**6, 10**8)
-ROUNDS, TIMES = 11, 40
+ROUNDS, TIMES = common.sized((11, 40), (1, 2))
+STEPS = common.sized(500, 5)
 MESSAGE_BYTES = 2 ** np.array([3, *range(10, 19)])
 FEW = 30  # vehicles, to find the fixed cost
 FLOATS_IN_A_CACHE_LINE, OFFSET_BYTES, VEHICLE_BYTES = 8, 4, 12
@@ -135,8 +136,8 @@ def measure(kind: str, sampling: str, team: Team) -> tuple[Costs, float, float]:
     for _ in range(ROUNDS + 1):
         messages = seconds_per_message(team, len(shared.fleet.state) * VEHICLE_BYTES)
         # The ranks work side by side, and the slower sets the pace.
-        fixed, whole = (max(team.collect(common.seconds_per_step(one, 500))) for one in lone)
-        step = common.seconds_per_step(shared, 500)
+        fixed, whole = (max(team.collect(common.seconds_per_step(one, STEPS))) for one in lone)
+        step = common.seconds_per_step(shared, STEPS)
         costs = Costs(
             fixed, (whole - fixed) / grain.VEHICLES, seconds_per_balance(shared), messages
         )
@@ -147,7 +148,8 @@ def measure(kind: str, sampling: str, team: Team) -> tuple[Costs, float, float]:
 
 
 def speed_ups(kind: str, sampling: str, costs: Costs) -> dict[int, list[float]]:
-    traffic = Traffic.of(common.particles(common.paper_case(kind, sampling, 10**5), until=0.5))
+    case = common.paper_case(kind, sampling, 10**5)
+    traffic = Traffic.of(common.particles(case, until=common.sized(0.5, 0.01)))
     found = {}
     for vehicles in VEHICLES:
         scaled = traffic._replace(counts=traffic.counts * (vehicles // 10**5))

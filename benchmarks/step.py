@@ -21,8 +21,9 @@ import numpy as np
 from mpi_traffic.parallel import launch
 from mpi_traffic.parallel.team import Team
 
-VEHICLE_STEPS_PER_TURN = 5 * 10**7
-NUMPY_VEHICLE_STEPS_PER_TURN = 2 * 10**6
+MILLION = common.sized(10**6, 10**3)
+VEHICLE_STEPS_PER_TURN = 50 * MILLION
+NUMPY_VEHICLE_STEPS_PER_TURN = 2 * MILLION
 HEADLINE = "follow-the-leader, cell"
 Timer = Callable[[int], float]  # takes so many steps, and gives the seconds of one
 Times = dict[tuple[str, int], np.ndarray]
@@ -115,13 +116,13 @@ def report_rows(name: str, times: Times, sizes: list[int]) -> None:
 
 
 def report_targets(name: str, times: Times, ranks: int) -> None:
-    one, large = ("one rank", 10**6), ("one rank", 10**7)
+    one, large = ("one rank", MILLION), ("one rank", 10 * MILLION)
     if one not in times:
         return
-    gain = ratio(times, ("numpy", 10**6), one)
+    gain = ratio(times, ("numpy", MILLION), one)
     common.target(f"{name}, against NumPy", gain, least=20 if name == HEADLINE else 12)
     if ranks == 2:
-        gain, ceiling = (ratio(times, one, (c, 10**6)) for c in ("all ranks", "side by side"))
+        gain, ceiling = (ratio(times, one, (c, MILLION)) for c in ("all ranks", "side by side"))
         common.target(f"{name}, two ranks", gain, least=min(1.8, 0.95 * ceiling))
     if large in times:
         common.target(f"{name}, 1e7 against 1e6", ratio(times, large, one), most=1.5)
@@ -129,9 +130,13 @@ def report_targets(name: str, times: Times, ranks: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=float, nargs="+", default=[1e5, 1e6, 1e7])
-    parser.add_argument("--rounds", type=int, default=9)
-    parser.add_argument("--only", default="", help="only the rows whose name contains this")
+    parser.add_argument(
+        "--sizes", type=float, nargs="+", default=[MILLION / 10, MILLION, 10 * MILLION]
+    )
+    parser.add_argument("--rounds", type=int, default=common.sized(9, 1))
+    parser.add_argument(
+        "--only", default=common.sized("", "own V"), help="only the rows whose name contains this"
+    )
     options = parser.parse_args()
     sizes, team, results = list(map(int, options.sizes)), launch.join(), {}
     if team.leads:

@@ -29,7 +29,7 @@ WIDE_REGISTER = r"\n\s+\w+\s[^\n]*(?:%[yz]mm|\bv\d+\.(?:2d|4s))"
 def main() -> int:
     common.print_header(["case", *SIGNATURES, "vector instructions"])
     narrowest = math.inf
-    for name, contest in CONTESTS.items():
+    for name, contest in list(CONTESTS.items())[: common.sized(None, 1)]:
         case = common.paper_case(contest.kind, contest.sampling, 1000, contest.settings)
         loop = common.particles(case, until=1e-4).sweeper.sweep_cells.dispatcher
         (code,), (assembly,) = loop.inspect_llvm().values(), loop.inspect_asm().values()

@@ -19,7 +19,8 @@ import before
 import common
 
 BARE_IMPORT = [sys.executable, "-c", "import numba, h5py; from mpi4py import MPI"]
-ROUNDS = 5
+ROUNDS, COLD_ROUNDS, MANY_RANKS = common.sized((5, 3, 64), (1, 1, 3))
+SMALLER = common.sized([], ["particles.count=1000", "time.end=1e-3"])
 ONE_STEP = ("figure3a", "particles.count=1000", "time.end=1e-3", "output.every=1")
 # Half of the vehicles start in one cell, and more run into it.
 PILED = ["initial.breaks=[0, 0.01]", "initial.density=[0.25, 50, 0.25]", "initial.spread=0.05"]
@@ -49,7 +50,7 @@ def launched(ranks: int, program: list[str]) -> list[str]:
 
 
 def run(case: str, *settings: str, ranks: int = 0) -> Usage:
-    changes = [word for setting in settings for word in ("--set", setting)]
+    changes = [word for setting in (*settings, *SMALLER) for word in ("--set", setting)]
     command = [sys.executable, "-m", "mpi_traffic", "run", case, *changes]
     return measured(launched(ranks, [*command, "--overwrite", "--no-plot"]))
 
@@ -57,7 +58,7 @@ def run(case: str, *settings: str, ranks: int = 0) -> Usage:
 def compiling(versions: Versions, ranks: int) -> None:
     """The first run ever: its cache is empty."""
     seconds: dict[str, list[float]] = {name: [] for name in versions}
-    for _ in range(3):
+    for _ in range(COLD_ROUNDS):
         for name, environment in versions.items():
             with (
                 tempfile.TemporaryDirectory() as cache,
@@ -85,7 +86,7 @@ def new_numbers() -> None:
         same = ("figure3a", f"model.speed={speed}", changed.format(0.5))
         run(*same, ranks=2)
         ratios = []
-        for number in (0.51, 0.52, 0.53):
+        for number in (0.51, 0.52, 0.53)[:COLD_ROUNDS]:
             new = run(*same, changed.format(number), ranks=2)
             ratios.append(new.seconds / run(*same, ranks=2).seconds)
         common.target(f"a new number in {speed}", statistics.median(ratios), most=1.3)
@@ -96,11 +97,11 @@ def memory(versions: Versions) -> None:
         "the paper's data": ("figure3a", "time.end=0.02"),
         "half in one cell": ("figure10", *PILED),
     }
-    for name, case in cases.items():
+    for name, case in list(cases.items())[: common.sized(None, 1)]:
         peaks = {}
         for version, environment in versions.items():
             with patch.dict(os.environ, environment):
-                counts = (1000, 1000, 10**7, 10**8)  # The first compiles.
+                counts = (1000, 1000, *common.sized((10**7, 10**8), ()))  # The first compiles.
                 peaks[version] = [run(*case, f"particles.count={n}").peak_bytes for n in counts][1:]
             megabytes = ", ".join(f"{peak / 1e6:.0f}" for peak in peaks[version])
             print(f"{name}, {version}: {megabytes} MB at N = 10³, 10⁷, 10⁸")
@@ -110,8 +111,9 @@ def memory(versions: Versions) -> None:
 
 def many_ranks() -> None:
     run("figure3a", ranks=2)
-    two, bare = run("figure3a", ranks=2).seconds, measured(launched(64, BARE_IMPORT)).seconds
-    many = run("figure3a", ranks=64)
+    two = run("figure3a", ranks=2).seconds
+    bare = measured(launched(MANY_RANKS, BARE_IMPORT)).seconds
+    many = run("figure3a", ranks=MANY_RANKS)
     summary = Path("results/figure3a.summary.txt").read_text()
     print(summary[summary.index("seconds per rank") :])
     print(f"figure3a: {two:.1f} s on 2 ranks, {many.seconds:.1f} s on 64; bare, {bare:.1f} s")
@@ -121,8 +123,9 @@ def many_ranks() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, before.versions() as both:
         os.chdir(folder)
-        os.environ["MPI_TRAFFIC_CACHE"] = str(Path(folder, "cache"))
-        compiling(both, ranks=2)
+        if not common.TINY:  # Compiling cannot be made small, so a tiny run does it once.
+            os.environ["MPI_TRAFFIC_CACHE"] = str(Path(folder, "cache"))
+            compiling(both, ranks=2)
         compiling(both, ranks=1)
         start_up()
         new_numbers()

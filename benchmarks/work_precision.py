@@ -26,8 +26,8 @@ from mpi_traffic.analysis import drawing
 from mpi_traffic.arrays import Reals
 from mpi_traffic.parallel.team import Team
 
-END, WANTED, ROUNDS = 0.2, 1e-9, 5
-FEW_CELLS = (50, 100, 200, 400, 800, 1600, 3200)
+END, WANTED, ROUNDS = 0.2, 1e-9, common.sized(5, 1)
+FEW_CELLS = common.sized((50, 100, 200, 400, 800, 1600, 3200), (50, 200, 800))
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(6)
 
 
@@ -99,7 +99,7 @@ def pyclaw(kind: str, problem: Problem, cells: int) -> Prepared:
 
 
 def contestants() -> dict[str, tuple[Callable[[Problem, int], Prepared], tuple[int, ...]]]:
-    many = (*FEW_CELLS, 6400, 12800)
+    many = (*FEW_CELLS, *common.sized((6400, 12800), ()))
     found = {
         "upwind": (partial(ours, "upwind"), many),
         "muscl": (partial(ours, "muscl"), many),
