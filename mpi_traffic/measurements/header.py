@@ -42,6 +42,8 @@ class Vocabulary:
     declared: Mapping[str, str] = field(default_factory=dict)  # the user's cell for a name
     # Given the names that are there, a pattern for the likely cell of each that could be declared.
     hints: Callable[[Collection[str | None]], Mapping[str, str]] = lambda names: {}
+    # Patterns for columns that another file may hold, and that are proposed only if they match.
+    spare_hints: Mapping[str, str] = field(default_factory=dict)
 
     def header(self, cells: list[str], line: int = 1, delimiter: str = ",") -> "Header":
         columns = [self._column(cell) for cell in cells]
@@ -62,11 +64,14 @@ class Vocabulary:
         """The columns that there are, and the line that would name those that are not clear."""
         found = [name for name in header.names if name != unclear]
         entries = dict(self.declared)
-        for name, hint in self.hints(found).items():
+        hints = self.hints(found)
+        spare = {n: hint for n, hint in self.spare_hints.items() if n not in (*found, *hints)}
+        for name, hint in {**hints, **(spare if hints else {})}.items():
             free = zip(header.cells, header.names, strict=True)
             cells = [cell for cell, taken in free if taken in (None, name, "date")]
             likely = [cell for cell in cells if re.search(hint, cell[:LONGEST_NAME], re.I)]
-            entries[name] = likely[0][:LONGEST_NAME] if likely else "…"
+            if likely or name in hints:
+                entries[name] = likely[0][:LONGEST_NAME] if likely else "…"
         if entries == self.declared:
             return header.listing
         return f"{header.listing}. {line_to_add('columns', entries)}"

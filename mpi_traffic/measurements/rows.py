@@ -103,6 +103,7 @@ class Rows:
             needs=needs.replace("two", "one") if is_one_of_many else needs,
             declared=self._request.columns,
             hints=lacking,
+            spare_hints={name: HINTS[name] for name in ("flow", "speed") if is_one_of_many},
         )
 
     def _read_stations(self) -> pd.DataFrame | None:
