@@ -177,12 +177,23 @@ class Search:
         if (step := self.lowest - origin).any():
             self.costs([as_point(origin + length * step) for length in OTHER_LENGTHS], "refining")
 
+    def _products(self, point: Point, runs: range, blocks: Reals, difference: float) -> Reals:
+        """Every other run takes its differences the other way, where the bounds leave room.
+
+        A capacity that is not reached matters only once it is lowered, so one side is not enough.
+        """
+        middles = blocks @ np.subtract(point, 0.5) / blocks.sum(axis=1)
+        inwards = np.where(middles < 0, difference, -difference)
+        outwards = np.where(np.abs(middles) + difference <= 0.5, -inwards, inwards)
+        total = np.zeros((len(blocks) + 1, len(blocks) + 1))
+        for chosen, steps in ((runs[::2], inwards), (runs[1::2], outwards)):
+            beside = [as_point(row) for row in point + steps[:, None] * blocks]
+            total += self._pool.products(self.problem, point, chosen, beside, steps)
+        return total
+
     def _turned_slopes(self, point: Point, runs: range, blocks: Reals, difference: float) -> Reals:
         if not self._journal.get(question := (point, difference, len(blocks), *runs)):
-            steps = np.where(blocks @ np.subtract(point, 0.5) < 0, difference, -difference)
-            beside = [as_point(row) for row in point + steps[:, None] * blocks]
-            found = self._pool.products(self.problem, point, runs, beside, steps)
-            self._journal.add({question: found.tolist()})
+            self._journal.add({question: self._products(point, runs, blocks, difference).tolist()})
         self._probes += len(blocks)
         products, pull = np.array(self._journal.get(question)), blocks * self.problem.pull
         cost, pulled = self.seen[point].cost, self._pulled[point]
