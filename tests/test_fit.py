@@ -306,7 +306,7 @@ def test_a_bad_first_row_is_pointed_out_and_can_be_left_out(no_pictures):
     density, speed = fan(FREE, JAM, noise=0.01)
     density[0, 1:-1] *= 0.2
     write_table(density, speed)
-    assert "with measured.warm_up or measured.from" in said({})
+    assert "with measured.from, or with a measured.warm_up" in said({})
     found = fit(fan_fit({"measured.from": 0.1}))
     assert list(found.values["lwr"].values()) == pytest.approx([FREE, JAM], rel=0.05)
     assert "warm" not in found.report

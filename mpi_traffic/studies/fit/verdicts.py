@@ -124,7 +124,7 @@ def _start(case: Case) -> Iterator[str]:
             yield (
                 f"the first row is unlike the next, with a change in density of "
                 f"{_figures(first, usual)} as a rule, and may have bent the values: leave it out "
-                "with measured.warm_up or measured.from"
+                "with measured.from, or with a measured.warm_up in which a wave can cross the road"
             )
             return
 
