@@ -93,6 +93,13 @@ def test_every_kind_of_file_gives_the_same_numbers():
         load_case(tomllib.loads(from_python.to_toml()))
 
 
+def test_parquet_may_have_nested_columns_and_text_as_bytes():
+    frame = pd.read_csv(io.StringIO(CLEAN))
+    frame["x"], frame["flags"] = [str(x).encode() for x in frame["x"]], [{"a": [1]}] * len(frame)
+    frame.to_parquet("d.parquet")
+    assert read(file="d.parquet").fingerprint == read(CLEAN).fingerprint
+
+
 def test_missing_values_of_a_dataframe_are_gaps():
     frame = pd.read_csv(io.StringIO(CLEAN.replace(",78", ",")))
     for kind in ("float64", "Float64", "string", object):
@@ -155,6 +162,18 @@ def test_lanes_are_summed_at_the_positions_of_a_second_file():
     assert_allclose(by_lane(keep={"way": 1, "lane": 1}).flow[0], [1000, 3000, 4000])
     with pytest.raises(InputError, match="would multiply a sum of lanes"):
         by_lane(keep={"way": 1}, lanes=2)
+
+
+def test_a_table_of_stations_without_rows_is_refused():
+    Path("places.csv").write_text("station,x,way\n")
+    with pytest.raises(InputError, match=r"places.csv, line 1: no rows follow"):
+        read("station,t,k,v\nA,0,20,80\n", stations="places.csv", keep={"way": 1})
+
+
+def test_a_proposed_line_keeps_the_column_of_another_file():
+    Path("a.csv").write_text("x,t,Count\n0,0,900\n")
+    with pytest.raises(InputError, match=r'columns = { flow = "Count", speed = "Agg Speed" }'):
+        read("x,t,Agg Speed\n0,0,80\n", file=["a.csv", "d.csv"], columns={"flow": "Count"})
 
 
 def test_a_file_for_each_station_with_the_positions_in_the_case():

@@ -70,7 +70,8 @@ class Vocabulary:
             free = zip(header.cells, header.names, strict=True)
             cells = [cell for cell, taken in free if taken in (None, name, "date")]
             likely = [cell for cell in cells if re.search(hint, cell[:LONGEST_NAME], re.I)]
-            if likely or name in hints:
+            may_be_elsewhere = name in self.spare_hints and name in self.declared
+            if likely or (name in hints and not may_be_elsewhere):
                 entries[name] = likely[0][:LONGEST_NAME] if likely else "…"
         if entries == self.declared:
             return header.listing

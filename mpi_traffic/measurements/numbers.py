@@ -25,6 +25,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}".removesuffix(".000000")
+    if isinstance(value, bytes):  # Some databases store text so in Parquet.
+        value = value.decode(errors="replace")
     return "" if value is None else " ".join(str(value).splitlines())
 
 

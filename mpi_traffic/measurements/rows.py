@@ -126,6 +126,8 @@ class Rows:
         )
         with table.blamed():
             rows, self._chosen_by_station = self._labelled(table, ["x"])
+            if rows.empty:
+                raise InputError(f"line {table.header.line}: no rows follow; list the stations")
             numbers = NumberReader(table.header.delimiter)
             chosen = rows[rows["chosen"]]
             rows["x"] = pd.Series(numbers.read("x", chosen["x"]), chosen.index)

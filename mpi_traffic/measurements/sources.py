@@ -164,7 +164,7 @@ def _of_parquet(data: bytes, names: list[str]) -> pd.DataFrame:
     from pyarrow import parquet
 
     # As a dictionary, a long text that many rows share is held once.
-    every = parquet.ParquetFile(io.BytesIO(data)).schema.names
+    every = [column.path for column in parquet.ParquetFile(io.BytesIO(data)).schema]
     file = parquet.ParquetFile(io.BytesIO(data), read_dictionary=every)
     columns = file.read(names, use_threads=False)
     columns.validate(full=True)
