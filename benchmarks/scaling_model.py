@@ -105,7 +105,7 @@ def seconds_per_message(team: Team, other_bytes: int) -> np.ndarray:
     fetch_often, other = Compiled(_fetch_often), np.ones(other_bytes // 8)
 
     def seconds(floats: int) -> float:
-        halo = Halo(Ring(team, np.arange(team.size + 1) * floats), np.ones(floats), 0, floats)
+        halo = Halo(Ring(team, np.arange(team.size + 1) * floats), np.ones((1, floats)), 0, floats)
         silent = halo.messages._replace(pieces=halo.messages.pieces[:0])
         fetch_often(halo.messages, other, 2)
         whole, rest = (
@@ -122,7 +122,7 @@ def seconds_per_balance(solver: ParticleSolver) -> float:
     transfer = solver.transfer
     bounds = transfer.ring.bounds.copy()
     bounds[1:-1] -= 1
-    transfer.hand_over(transfer.ring.whole(solver.fleet.counts), bounds)
+    transfer.hand_over(transfer.ring.whole(solver.fleet.by_class), bounds)
     return common.seconds_per_call(solver.rebalance)
 
 

@@ -27,22 +27,29 @@ class Log(NamedTuple):
 
 
 class Pages(NamedTuple):
-    """Room for a `Log` of some cells, which compiled code fills."""
+    """Room for a `Log` of some cells, which compiled code fills. A row has class after class."""
 
     mark: NDArray  # one MARK
     log: Log
 
     @classmethod
-    def blank(cls, own: int, cells: int, tick: float, time: float) -> "Pages":
+    def blank(cls, classes: int, own: int, cells: int, tick: float, time: float) -> "Pages":
         """All ranks get as many. With a `tick` of 0 nothing is noted."""
         rows = max(1, NUMBERS_HELD // cells) if tick else 1
-        log = Log(np.empty(rows), np.empty((rows, own + 1)), np.empty((rows, own)), np.empty(rows))
+        log = Log(np.empty(rows), *(np.empty((rows, classes * n)) for n in (own + 1, own, 1)))
         return cls(np.array([(0, tick and next_tick(time, tick), tick)], MARK), log)
 
-    def tear_out(self) -> Log:
-        """The notes since the last time. They are good until the next is made."""
-        count, self.mark["count"] = self.mark["count"].item(), 0
-        return Log(*(rows[:count] for rows in self.log))
+    def read(self, classes: slice) -> Log:
+        """The notes so far, summed over these classes."""
+        count, layers = self.mark["count"].item(), self.log.waiting.shape[1]
+        times, *noted = (rows[:count] for rows in self.log)
+        passed, stayed, waiting = (
+            rows.reshape(count, layers, rows.shape[1] // layers)[:, classes].sum(axis=1)
+            if layers > 1
+            else rows
+            for rows in noted
+        )
+        return Log(times, passed, stayed, waiting.reshape(count))
 
 
 def next_tick(time: float, tick: float) -> float:
@@ -59,7 +66,7 @@ def is_full(pages: Pages) -> bool:
 
 @inline
 def record_if_due(
-    pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals, waiting: float
+    pages: Pages, time: float, has_landed: bool, passed: Reals, stayed: Reals, entrance: NDArray
 ) -> None:
     mark = pages.mark[0]
     if mark.tick and (has_landed or time >= mark.due - SLACK * mark.tick):
@@ -69,7 +76,8 @@ def record_if_due(
         for i in range(len(stayed)):
             stayed_then[i] = stayed[i]
         pages.log.times[mark.count], mark.due = time, _next_tick(time, mark.tick)
-        pages.log.waiting[mark.count] = waiting
+        for i in range(len(entrance)):
+            pages.log.waiting[mark.count, i] = entrance[i].waiting
         mark.count += 1
 
 
@@ -78,16 +86,21 @@ def tick_of(road: Road) -> float:
     return road.length / TICKS_PER_CROSSING * (road.is_open or len(road.readings) > 0)
 
 
-def step_with_log(solver: Any, road: Road, until: float, most: int) -> tuple[int, Log | None]:
-    """A solver that keeps no `log` of its own lands on each tick, and is tallied there."""
-    if not (tick := tick_of(road)):
-        return solver.step(until, most), None
-    if hasattr(solver, "log"):
-        return solver.step(until, most), solver.log()
+def step_to_a_note(solver: Any, road: Road, until: float, most: int) -> tuple[int, bool]:
+    """Returns the steps taken, and whether there are `notes`.
+
+    A solver that keeps no `log` of its own lands on each tick, and is tallied there.
+    """
+    if not (tick := tick_of(road)) or hasattr(solver, "log"):
+        return solver.step(until, most), bool(tick)
     stop, due = road.next_stop(solver.time, until), next_tick(solver.time, tick)
     stop = due if due < stop - SLACK * tick else stop
-    taken = solver.step(stop, most)
-    return taken, present(solver) if solver.time >= stop else None
+    return solver.step(stop, most), solver.time >= stop
+
+
+def notes(solver: Any) -> Log:
+    """Those of the last `step_to_a_note`."""
+    return solver.log() if hasattr(solver, "log") else present(solver)
 
 
 def present(solver: Any) -> Log:

@@ -1,5 +1,6 @@
 """What the time loop asks of a solver, and what all solvers share."""
 
+import functools
 import time
 from collections import defaultdict
 from collections.abc import Callable
@@ -75,6 +76,27 @@ class Tallying(Solver, Protocol):
         """For the whole road, on every rank."""
 
     def outside(self) -> Outside: ...
+
+
+# Where a solver has classes, these of its methods take a slice of them.
+BY_CLASS, ALL = ("profiles", "tally", "outside", "log", "count"), slice(None)
+
+
+@dataclass(frozen=True)
+class ClassView:
+    """A solver that reports on one of its classes alone."""
+
+    solver: Any
+    number: int
+
+    def __getattr__(self, name: str) -> Any:
+        found, own = getattr(self.solver, name), slice(self.number, self.number + 1)
+        return functools.partial(found, own) if name in BY_CLASS else found
+
+
+def of_class(name: str, number: int) -> str:
+    """The name of an array in a State. That of the first class is the one without classes."""
+    return f"{name}-{number}" if number else name
 
 
 def next_step(now: float, until: float, longest: float) -> tuple[float, float]:

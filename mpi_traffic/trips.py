@@ -1,6 +1,6 @@
 """Travel times. Imagined vehicles wait their turn, and then move with the traffic around them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,15 @@ TRIP = np.dtype(
 )
 
 
+class Interval(NamedTuple):
+    """Two rows of a `Log` that follow each other."""
+
+    passed_then: Reals
+    passed_now: Reals
+    stayed_then: Reals
+    stayed_now: Reals
+
+
 def with_new_trips(trips: NDArray, times: Reals, entered: Reals, waiting: Reals) -> NDArray:
     """With those of vehicles that arrive at these times, when so much has entered and waits."""
     new = np.array([times, entered + waiting, -1.0 * (waiting > 0), np.nan * times])
@@ -28,44 +37,50 @@ def with_new_trips(trips: NDArray, times: Reals, entered: Reals, waiting: Reals)
 
 def follow(
     trips: NDArray,
-    before: Log,
-    log: Log,
+    own: tuple[Log, Log],
+    of_all: tuple[Log, Log],
     free: Reals,
     kinds: Integers,
     shut: NDArray,
     empty: float,
     dx: float,
 ) -> None:
-    """Through a log. `before` has the one row before it.
+    """Through the log of their `own` class and that `of_all`, each after the one row before it.
 
     `free[kinds[row]]` are the speeds on an empty road, which is one whose density is below `empty`.
     Nobody leaves while the exit is `shut[row]`. The trips are in their order of arrival.
     """
-    first = 0
+    (before, log), first = own, 0
     for trip in trips:
         while first < len(log.times) and log.times[first] <= trip.arrival:
             first += 1
         for row in range(first, len(log.times)):
             if not np.isnan(trip.duration):
                 break
-            last, k = (log, row - 1) if row else (before, 0)
-            span = last.times[k], log.times[row]
-            passed, stayed = (last.passed[k], log.passed[row]), (last.stayed[k], log.stayed[row])
-            _advance(trip, span, passed, stayed, free[kinds[row]], shut[row], empty, dx)
+            span = log.times[row - 1] if row else before.times[0], log.times[row]
+            seen = _interval(own, row), _interval(of_all, row)
+            _advance(trip, span, seen, free[kinds[row]], shut[row], empty, dx)
+
+
+@inline
+def _interval(logs: tuple[Log, Log], row: int) -> Interval:
+    before, log = logs
+    last, k = (log, row - 1) if row else (before, 0)
+    return Interval(last.passed[k], log.passed[row], last.stayed[k], log.stayed[row])
 
 
 @inline
 def _advance(
     trip: Any,
     span: tuple[float, float],
-    passed: tuple[Reals, Reals],
-    stayed: tuple[Reals, Reals],
+    seen: tuple[Interval, Interval],
     free: Reals,
     is_shut: bool,
     empty: float,
     dx: float,
 ) -> None:
-    (time, end), (passed_then, passed_now) = span, passed
+    (time, end), (own, of_all) = span, seen
+    passed_then, passed_now, _, _ = of_all  # All classes wait in one queue.
     if not end > time:
         return
     least = empty * dx * (end - time)
@@ -76,15 +91,9 @@ def _advance(
         time, trip.place = time + min(part, 1.0) * (end - time), 0.0
     while True:
         cell = int(trip.place)
-        came, went = (
-            passed_now[cell] - passed_then[cell],
-            passed_now[cell + 1] - passed_then[cell + 1],
-        )
-        presence, speed = stayed[1][cell] - stayed[0][cell], free[cell]
-        if presence > least:
-            # The mean of both faces, but for the first and the last of some traffic.
-            leaving, mean = min(went * dx / presence, 1.0), 0.5 * (came + went) * dx / presence
-            speed = max(leaving, min(mean, speed))
+        # Where its own class is absent, it is held up as the others are.
+        speed = min(_speed(of_all, cell, free[cell], free[cell], least, dx), free[cell])
+        speed = _speed(own, cell, free[cell], speed, least, dx)
         is_held = is_shut and cell + 1 == len(free)
         if is_held or speed * (end - time) < (cell + 1 - trip.place) * dx:
             trip.place = min(trip.place + speed * (end - time) / dx, cell + 1.0 - 1e-9)
@@ -93,6 +102,20 @@ def _advance(
         if cell + 1 == len(free):
             trip.duration = time - trip.arrival
             return
+
+
+@inline
+def _speed(
+    seen: Interval, cell: int, free: float, if_empty: float, least: float, dx: float
+) -> float:
+    presence = seen.stayed_now[cell] - seen.stayed_then[cell]
+    if presence <= least:
+        return if_empty
+    came = seen.passed_now[cell] - seen.passed_then[cell]
+    went = seen.passed_now[cell + 1] - seen.passed_then[cell + 1]
+    # The mean of both faces, but for the first and the last of some traffic.
+    leaving, mean = min(went * dx / presence, 1.0), 0.5 * (came + went) * dx / presence
+    return max(leaving, min(mean, free))
 
 
 follow_trips = Compiled(follow, same_types=True)

@@ -16,27 +16,38 @@ PROFILE_FIELDS = ("density", "speed", "speed_variance", "headway", "flow")
 FORMULA_STARTS = ("=", "+", "-", "@")
 
 
+def _comparisons(tree: xr.DataTree, of_class: str) -> list[tuple[str, xr.Dataset]]:
+    return list(reader.named(tree, "comparison", of_class).items())
+
+
+TABLES = {
+    "profiles": ("source", reader.solutions, ("time", "x"), PROFILE_FIELDS),
+    "distances": ("model", _comparisons, ("time",), Distances._fields),
+    "accounts": ("source", reader.solutions, ("time",), ACCOUNTS),
+    "answers": ("source", reader.solutions, ("time",), ANSWERS),
+    "detectors": ("source", reader.detectors, ("time", "position"), READINGS),
+}
+
+
 def export_result(path: Path, output: Path | None = None) -> list[Path]:
     tree = reader.open_result(path)
     folder, stem = output or path.parent, files.RunFiles(path).stem
     named = {}
     if output and output.suffix.lower() == ".csv":
         named["profiles"], folder, stem = output, output.parent, output.stem
-    solutions, comparisons = reader.solutions(tree), reader.named(tree, "comparison").items()
-    tables = {
-        "profiles": ("source", solutions, ("time", "x"), PROFILE_FIELDS),
-        "distances": ("model", list(comparisons), ("time",), Distances._fields),
-        "accounts": ("source", solutions, ("time",), ACCOUNTS),
-        "answers": ("source", solutions, ("time",), ANSWERS),
-        "detectors": ("source", reader.detectors(tree), ("time", "position"), READINGS),
-    }
     written = []
-    for kind, (heading, sources, axes, wanted) in tables.items():
-        fields = {f: data[f] for f in wanted for _, data in sources if f in data}
-        if fields:
-            columns = [*(sources[0][1][axis] for axis in axes), *fields.values()]
-            header, rows = [heading, *map(_heading, columns)], _rows(sources, axes, list(fields))
-            written.append(write_csv(named.get(kind, folder / f"{stem}.{kind}.csv"), header, rows))
+    for kind, (heading, read, axes, wanted) in TABLES.items():
+        of_all = [((name,), data) for name, data in read(tree, "")]
+        by_class = [((n, c), data) for c in reader.class_names(tree) for n, data in read(tree, c)]
+        for table, headings, sources in (
+            (kind, [heading], of_all),
+            (f"{kind}-by-class", [heading, "class"], by_class),
+        ):
+            if fields := {f: data[f] for f in wanted for _, data in sources if f in data}:
+                columns = [*(sources[0][1][axis] for axis in axes), *fields.values()]
+                header, rows = [*headings, *map(_heading, columns)], _rows(sources, axes, [*fields])
+                target = named.get(table, folder / f"{stem}.{table}.csv")
+                written.append(write_csv(target, header, rows))
     return written
 
 
@@ -46,13 +57,15 @@ def _heading(column: xr.DataArray) -> str:
 
 
 def _rows(
-    sources: Sequence[tuple[str, xr.Dataset]], axes: Sequence[str], fields: Sequence[str]
+    sources: Sequence[tuple[Sequence[str], xr.Dataset]], axes: Sequence[str], fields: Sequence[str]
 ) -> Iterator[tuple[Any, ...]]:
-    for name, data in sources:
+    for names, data in sources:
         coordinates = np.meshgrid(*(data[axis].values for axis in axes), indexing="ij", copy=False)
         blank = np.broadcast_to(np.nan, coordinates[0].shape)
         columns = [*coordinates, *(data[f].values if f in data else blank for f in fields)]
-        yield from ((name, *row) for row in zip(*(column.flat for column in columns), strict=True))
+        yield from (
+            (*names, *row) for row in zip(*(column.flat for column in columns), strict=True)
+        )
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Path:

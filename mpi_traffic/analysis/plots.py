@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mpi_traffic.analysis import PICTURE_FORMATS, drawing
+from mpi_traffic.analysis.answers import in_vehicle_hours
 from mpi_traffic.analysis.distribution import distribution
 from mpi_traffic.analysis.drawing import EMPTY, Solutions, label, plain, top_of
 from mpi_traffic.analysis.measured_plots import measured
@@ -78,6 +79,23 @@ def detectors(tree: xr.DataTree, _: int) -> Figure:
     return figure
 
 
+def classes(tree: xr.DataTree, snapshot: int) -> Figure:
+    """A row for each class: its profiles and, on an open road, its answers over time."""
+    names = reader.class_names(tree)
+    along = {"density": "x", "speed": "x"}
+    along |= {"delay": "time", "travel_time": "time"} if _is_open(tree) else {}
+    figure, axes = drawing.panels(len(names), len(along))
+    for row, name in zip(axes, names, strict=True):
+        own = [(n, in_vehicle_hours(data)) for n, data in reader.solutions(tree, name)]
+        now = [(n, data.isel(time=snapshot)) for n, data in own]
+        for panel, (field, axis) in zip(row, along.items(), strict=True):
+            _draw(panel, field, tree, now if axis == "x" else own, axis)
+            panel.set_title(plain(name))
+    figure.suptitle(title(tree, snapshot))
+    drawing.add_legend(figure)
+    return figure
+
+
 def _is_open(tree: xr.DataTree) -> bool:
     return reader.case_of(tree)["road"].get("ends") == "open"
 
@@ -137,6 +155,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
         density,
         fundamental,
         distribution,
+        classes,
         detectors,
         answers,
         accounts,
@@ -146,6 +165,7 @@ PLOTS: dict[str, Callable[[xr.DataTree, int], Figure]] = {
 # The fields without which a plot is left out.
 NEEDS = {
     "distribution": "distribution",
+    "classes": "classes",
     "detectors": "position",
     "answers": "waiting",
     "accounts": "entered",
@@ -189,6 +209,7 @@ def plot_result(
         folder, stem, suffix = output.parent, output.stem, output.suffix[1:]
         named["profile"] = output
     held = {name for node in tree.subtree for name in node.variables}
+    held |= {"classes"} if reader.class_names(tree) else set()
     kinds = [kind for kind in kinds if NEEDS.get(kind, "density") in held]
     if not _is_open(tree):  # The space-time picture of a ring shows the density already.
         kinds = [kind for kind in kinds if kind != "density"]

@@ -1,10 +1,12 @@
 """One run as plain data: the user's tables, with their defaults filled in."""
 
+import functools
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import tomli_w
@@ -64,15 +66,19 @@ class CaseData:
     measured: tables.Measured | None = None
     measurements: Measurements | None = field(default=None, compare=False, repr=False)
     vehicles: Vehicles = field(default=Vehicles(), compare=False, repr=False)
+    class_tables: tuple[tables.VehicleClass, ...] = ()
+    # Of one of the `classes`: the whole case, and its own number there.
+    part_of: tuple[Any, int] | None = field(default=None, compare=False, repr=False)
 
     def to_dict(self) -> Document:
         """Every key with its value, as `load_case` takes them."""
         document: Document = {"macro": [tables.as_dict(macro) for macro in self.macro]}
-        for name in filter(lambda name: getattr(self, name), tables.TABLES):
-            if name in tables.REPEATED:
-                document[name] = [tables.as_dict(entry) for entry in getattr(self, name)]
-            else:
-                document[name] = tables.as_dict(getattr(self, name))
+        for name in tables.TABLES:
+            table = self.class_tables if name == "class" else getattr(self, name)
+            if table and name in tables.REPEATED:
+                document[name] = [tables.as_dict(entry) for entry in table]
+            elif table:
+                document[name] = tables.as_dict(table)
         if self.parameters:
             document["parameters"] = {
                 n: tables.as_dict(p) if isinstance(p, Varying) else p
@@ -99,9 +105,68 @@ class CaseData:
 
     @cached_property
     def speed_formula(self) -> Formula:
-        """V as it was given."""
+        """V as it was given. That of several classes is their mean, by their shares."""
+        if self.classes:
+            speeds = (each.speed_formula.combined("max", 0.0) for each in self.classes)
+            return self.mean_of(speeds)
         variables = ("s",) if self.state == "headway" else SPEED_VARIABLES
-        return self.arithmetic.read("model.speed", self.model.speed, variables)
+        return self.arithmetic.read(self.key("model.speed"), self.model.speed, variables)
+
+    @cached_property
+    def classes(self) -> tuple[Self, ...]:
+        """The case as each [[class]] sees it: with that class's own V, rate and kernel."""
+        found = []
+        for number, table in enumerate(self.class_tables):
+            own = tables.as_dict(table)
+            parts: dict[str, Any] = {
+                name: replace(getattr(self, name), **{key: own[key] for key in keys if key in own})
+                for name, keys in tables.OF_A_CLASS.items()
+            }
+            found.append(replace(self, class_tables=(), part_of=(self, number), **parts))
+        return tuple(found)
+
+    @property
+    def each_class(self) -> tuple[Self, ...]:
+        """A case without [[class]] is its own one class."""
+        return self.classes or (self,)
+
+    @property
+    def whole(self) -> Self:
+        return self.part_of[0] if self.part_of else self
+
+    @property
+    def own_class(self) -> tables.VehicleClass:
+        if not self.part_of:
+            return tables.VehicleClass("")
+        return self.whole.class_tables[self.part_of[1]]
+
+    def key(self, dotted: str) -> str:
+        """Where the user wrote what this class has for a key of [model] or [kernel]."""
+        name = dotted.partition(".")[2]
+        is_own = name in tables.as_dict(self.own_class)
+        return f"class.{self.own_class.name}.{name}" if is_own else dotted
+
+    @cached_property
+    def share(self) -> Formula:
+        """Of the vehicles, in x and t."""
+        table = self.own_class
+        if table.share is not None:
+            return self.arithmetic.read(f"class.{table.name}.share", table.share, ("x", "t"))
+        rest = Formula.of_number(1.0, "x", "t")
+        for other in self.whole.classes if self.part_of else ():
+            rest = rest if other.own_class.share is None else rest.combined("-", other.share)
+        return rest.combined("max", 0.0)
+
+    @cached_property
+    def mean_size(self) -> Formula:
+        """Of all vehicles that start or join, in x and t."""
+        sizes = [Formula.of_number(table.size, "x", "t") for table in self.whole.class_tables]
+        return self.whole.mean_of(sizes) if sizes else Formula.of_number(1.0, "x", "t")
+
+    def mean_of(self, of_classes: Iterable[Formula]) -> Formula:
+        """Weighted by the shares."""
+        terms = (f.combined("*", c.share) for f, c in zip(of_classes, self.classes, strict=True))
+        return functools.reduce(lambda total, term: total.combined("+", term), terms)
 
     @property
     def has_units(self) -> bool:

@@ -164,13 +164,11 @@ def changed(document: Document, settings: Mapping[str, Any]) -> Document:
 
 
 def _entries(document: Document, table: str, which: str, dotted: str, value: Any) -> list[Document]:
-    entries = [
-        entry
-        for index, entry in enumerate(document.get(table, []))
-        if which in ("", str(index), str(entry.get("name", entry.get("model"))).lower())
-    ]
+    entries = document.get(table, [])
+    named = [e for e in entries if str(e.get("name", e.get("model"))).strip().lower() == which]
+    entries = named or [entry for index, entry in enumerate(entries) if which in ("", str(index))]
     if not entries:
-        one = "macro.NAME.KEY for one" if table == "macro" else f"{table}.0.KEY for the first"
+        one = "ramp.0.KEY for the first" if table == "ramp" else f"{table}.NAME.KEY for one"
         remedy = f"use {table}.KEY for all of them, or {one}"
         raise refusal(dotted, value, f"matches no [[{table}]] table; {remedy}")
     return entries

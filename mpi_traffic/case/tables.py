@@ -66,6 +66,17 @@ class Kernel:
 
 
 @dataclass(frozen=True)
+class VehicleClass:
+    name: str = key(values.name)
+    share: float | str | None = key(number_or_formula, None)
+    size: float = key(values.positive, 1.0)
+    speed: str | None = key(values.formula_text, None)
+    a: float | None = key(values.positive, None)
+    eta: float | None = key(values.positive, None)
+    shape: str | None = key(values.formula_text, None)
+
+
+@dataclass(frozen=True)
 class Road:
     start: float = key(values.number, -1.0)
     end: float = key(values.number, 1.0)
@@ -208,6 +219,7 @@ TABLES: dict[str, type] = {
     "units": Units,
     "model": Model,
     "kernel": Kernel,
+    "class": VehicleClass,
     "road": Road,
     "initial": Initial,
     "upstream": End,
@@ -222,7 +234,10 @@ TABLES: dict[str, type] = {
 }
 ENDS = ("upstream", "downstream")
 OPTIONAL = ("units", *ENDS, "measured", "particles")
-REPEATED = {"macro": limits.MACRO_MODELS, "ramp": limits.RAMPS}  # with how many there may be
+# With how many there may be.
+REPEATED = {"macro": limits.MACRO_MODELS, "ramp": limits.RAMPS, "class": limits.CLASSES}
+# The keys that a class may give for itself.
+OF_A_CLASS = {"model": ("speed", "a"), "kernel": ("eta", "shape")}
 # Tables whose keys are the user's own.
 STUDIES = ("sweep", "fit", "optimise")
 FREE = ("parameters", *STUDIES)
@@ -236,6 +251,7 @@ def keys_of(table: Any) -> dict[str, dataclasses.Field]:
 
 def unknown_key(label: str, name: str, value: Any, known: Mapping[str, Any]) -> InputError:
     homes = [f"[{table}]" for table, kind in TABLES.items() if name in keys_of(kind)]
+    homes = [home for home in homes if home != "[class]"] or [f"[{home}]" for home in homes]
     remedy = f"move it to {' or '.join(homes)}" if homes else values.suggestion(name, known)
     return refusal(label, value, f"is not a known key; {remedy}")
 
@@ -266,7 +282,8 @@ def as_dict(table: Any) -> dict[str, Any]:
 
 def missing(name: str, reason: str = "") -> InputError:
     table, _, last = name.rpartition(".")
-    return InputError(f"{name} is missing{reason}; add `{last} = ...` under [{table}]")
+    header = f"[[{table}]]" if table in REPEATED else f"[{table}]"
+    return InputError(f"{name} is missing{reason}; add `{last} = ...` under {header}")
 
 
 def given(value: Any, name: str, user: str) -> Any:

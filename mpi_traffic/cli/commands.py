@@ -59,7 +59,7 @@ def run(options: Namespace, team: Team) -> None:
         # Where traffic comes and goes, its last profile tells little.
         kinds = ["profile"] if case.solved_road.keeps_its_mass else ["profile", "spacetime"]
         kinds = ["profile", "measured"] if case.measured else kinds
-        kinds = [] if options.no_plot else kinds
+        kinds = [] if options.no_plot else [*kinds, "classes"]
         team.on_leader(lambda: _leave_extras(paths, report, kinds, console))
 
 
@@ -85,6 +85,7 @@ def check(options: Namespace, team: Team) -> None:
         return
     case = _load(options, team)
     from mpi_traffic.analysis.expectations import cautions
+    from mpi_traffic.analysis.stability import stability_lines
     from mpi_traffic.studies.sweep.notices import notices_of_check
 
     notices = team.from_leader(lambda: list(notices_of_check(case)))
@@ -96,8 +97,11 @@ def check(options: Namespace, team: Team) -> None:
         console.notify(*notices)
         raise
     warned = team.from_leader(lambda: [f"caution: {line}" for line in cautions(case)])
+    stability = team.from_leader(lambda: stability_lines(case))
     console.say(f"{options.case} is ready to run", *forecast)
-    console.say(*paragraphs(data, plan, _installation(team), warned), *[""] * bool(notices))
+    console.say(
+        *paragraphs(stability, data, plan, _installation(team), warned), *[""] * bool(notices)
+    )
     console.notify(*notices)
     console.say(*paragraphs(pictures))
 

@@ -18,6 +18,9 @@ psi: Callable[[float, float], float]
 
 kernel: Callable[[float, float], float]
 """B(gap, η)."""
+kernel_of_class: Callable[[float, float, float], float]
+V_of_class: Callable[[float, float, float], float]
+"""B and V, with the number of a class before their arguments."""
 interact: Callable[[float, float, float, float, float], float]
 """The follower's new state from (state, partner's state, gap, density, a or λ)."""
 meets_density: bool
@@ -43,10 +46,11 @@ pressure: Callable[[float], float]
 
 g: Callable[..., float]
 """g(density, k): the part of the flux that depends on the density at the k-th place itself."""
-watched: Callable[[float, float], tuple[float, float]]
-"""From a density and its place, the two quantities that are averaged over the road ahead."""
+watched: Callable[[float, float, float], tuple[float, float]]
+"""From the load, its place and the count: the two quantities that are averaged ahead."""
 pace: Callable[[float, float, float], float]
 """The speed, from those two averages and the place."""
+watched_at_a_place: Callable[[float, float], tuple[float, float]]
 watched_anywhere: Callable[[float], tuple[float, float]]
 pace_anywhere: Callable[[float, float], float]
-"""The same two of a law that does not take the place."""
+"""The same of a law that does not take the count, or the place."""

@@ -5,7 +5,7 @@ import functools
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -83,6 +83,28 @@ class Formula:
     @classmethod
     def of_table(cls, variable: str, lookup: Lookup) -> "Formula":
         return cls("a table", (variable,), (TABLE, variable, lookup))
+
+    @classmethod
+    def of_number(cls, value: float, *variables: str) -> "Formula":
+        return cls(repr(value), variables, (PARAMETER, float(value)))
+
+    @classmethod
+    def one_of(cls, formulas: Sequence["Formula"]) -> "Formula":
+        """With a new first variable, which is the number of the formula that is meant."""
+        tree = formulas[-1].tree
+        for k in reversed(range(len(formulas) - 1)):
+            if formulas[k].tree != tree:
+                tree = ("where", ("<", "which", k + 0.5), formulas[k].tree, tree)
+        return cls(formulas[0].text, ("which", *formulas[0].variables), tree)
+
+    def combined(self, operation: str, other: "Formula | float") -> "Formula":
+        """`other` may only use the variables of this formula."""
+        operand = other.tree if isinstance(other, Formula) else (PARAMETER, float(other))
+        return Formula(self.text, self.variables, (operation, self.tree, operand))
+
+    def with_density(self, density: Node) -> "Formula":
+        """With this expression in place of rho."""
+        return Formula(self.text, self.variables, _substituted(self.tree, {"rho": density}))
 
     def uses(self, *names: str) -> bool:
         return not variables_in(self.tree).isdisjoint(names)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Reals
 from mpi_traffic.loading.case import Case
-from mpi_traffic.models.model import group_name
+from mpi_traffic.models.model import class_group, group_name
 
 READINGS = ("flow", "density", "speed")
 ACCOUNTS = ("entered", "left", "demanded", "waiting", "turned_away", "most_waiting")
@@ -92,16 +92,23 @@ def groups(case: Case) -> list[Group]:
             coordinates["v"] = (np.arange(bins) + 0.5) / bins * case.scales.speed
         if not case.solved_road.keeps_its_mass:
             fields |= dict.fromkeys(ACCOUNTS + ANSWERS * case.solved_road.is_open, ())
-        found.append(Group(model.group, model.name, coordinates, fields))
-        if case.output.detectors:
-            # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.
-            positions = {"position": np.array(case.output.detectors)}
-            readings: dict[str, tuple[str, ...]] = dict.fromkeys(READINGS, ("position",))
-            found.append(Group(f"{model.group}/detectors", model.name, positions, readings))
+        for path, name in _with_classes(case, model.group, model.name):
+            found.append(Group(path, name, coordinates, fields))
+            if case.output.detectors:
+                # xarray gives a subgroup its parent's x, so the detectors' axis needs another name.
+                positions = {"position": np.array(case.output.detectors)}
+                readings: dict[str, tuple[str, ...]] = dict.fromkeys(READINGS, ("position",))
+                found.append(Group(f"{path}/detectors", name, positions, readings))
     for macro in case.macro if case.particles else ():
         distances: dict[str, tuple[str, ...]] = dict.fromkeys(Distances._fields, ())
-        found.append(Group(f"comparison/{group_name(macro.name)}", macro.name, {}, distances))
+        for path, name in _with_classes(case, f"comparison/{group_name(macro.name)}", macro.name):
+            found.append(Group(path, name, {}, distances))
     return found
+
+
+def _with_classes(case: Case, path: str, name: str) -> list[tuple[str, str]]:
+    """The path and name of a group, and of each class beneath it."""
+    return [(path, name), *((f"{path}/{class_group(c.name)}", c.name) for c in case.class_tables)]
 
 
 def field_paths(case: Case) -> list[str]:

@@ -49,24 +49,42 @@ def case_of(tree: xr.DataTree) -> dict[str, Any]:
     return tomllib.loads(tree.attrs["case"])
 
 
-def named(tree: xr.DataTree, branch: str) -> dict[str, xr.Dataset]:
-    """The groups under "macro" or "comparison", by the user's names and in the case's order."""
+def class_names(tree: xr.DataTree) -> list[str]:
+    return [table["name"] for table in case_of(tree).get("class", [])]
+
+
+def _groups(tree: xr.DataTree, branch: str, of_class: str) -> dict[str, xr.DataTree]:
     children = tree[branch].children.values() if branch in tree.children else []
-    found = {child.attrs["name"]: child.to_dataset() for child in children}
+    found = {child.attrs["name"]: _of_class(child, of_class) for child in children}
     return {m["name"]: found[m["name"]] for m in case_of(tree)["macro"] if m["name"] in found}
 
 
-def solutions(tree: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
-    """The particles, if there are any, then each macroscopic model."""
-    particles = [("particles", tree["particles"].to_dataset())] if "particles" in tree else []
-    return [*particles, *named(tree, "macro").items()]
+def _of_class(group: xr.DataTree, name: str) -> xr.DataTree:
+    if not name:
+        return group
+    return next(c for c in group.children["classes"].children.values() if c.attrs["name"] == name)
 
 
-def detectors(tree: xr.DataTree) -> list[tuple[str, xr.Dataset]]:
+def _solvers(tree: xr.DataTree, of_class: str) -> list[tuple[str, xr.DataTree]]:
+    particles = [tree.children["particles"]] if "particles" in tree.children else []
+    found = [("particles", _of_class(group, of_class)) for group in particles]
+    return [*found, *_groups(tree, "macro", of_class).items()]
+
+
+def named(tree: xr.DataTree, branch: str, of_class: str = "") -> dict[str, xr.Dataset]:
+    """The groups under "macro" or "comparison", by the user's names and in the case's order."""
+    return {name: group.to_dataset() for name, group in _groups(tree, branch, of_class).items()}
+
+
+def solutions(tree: xr.DataTree, of_class: str = "") -> list[tuple[str, xr.Dataset]]:
+    """The particles, if there are any, then each macroscopic model. Of all traffic, or a class."""
+    return [(name, group.to_dataset()) for name, group in _solvers(tree, of_class)]
+
+
+def detectors(tree: xr.DataTree, of_class: str = "") -> list[tuple[str, xr.Dataset]]:
     """The readings of each of the `solutions`, if the case has detectors."""
-    groups = [node for node in tree.subtree if "position" in node.coords]
-    found = {(node.path.startswith("/macro"), node.attrs["name"]): node for node in groups}
-    order = [(False, "particles"), *((True, macro["name"]) for macro in case_of(tree)["macro"])]
     return [
-        (key[1], found[key].to_dataset()[list(layout.READINGS)]) for key in order if key in found
+        (name, group.children["detectors"].to_dataset()[list(layout.READINGS)])
+        for name, group in _solvers(tree, of_class)
+        if "detectors" in group.children
     ]

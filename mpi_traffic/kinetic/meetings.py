@@ -1,6 +1,6 @@
 """The term Q(f, f)/ε on one rank's cells."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +11,19 @@ from mpi_traffic.kinetic.nodes import Nodes
 from mpi_traffic.problem.kinetic import KineticProblem
 
 
-@dataclass
-class Strain:
+class Strain(NamedTuple):
     """The worst that the meetings of a step have asked of the grid."""
 
     rate: float = 0.0  # of the meetings that were taken explicitly
     lost: float = 0.0  # state, by holding vehicles on the grid; infinite for one not allowed
+
+
+class Others(NamedTuple):
+    """The traffic of all classes, row by row."""
+
+    vehicles: Reals
+    load: Reals
+    places: Reals
 
 
 def cells_ahead(problem: KineticProblem) -> int:
@@ -29,13 +36,19 @@ def _tabulated(state: float, partner: float, gap: float, density: float, paramet
 
 
 class GridMeetings:
-    """`f` and `rho` are the solver's own rows and those ahead of them, which lie at `places`."""
+    """Of one class. `f` and `rho` are the solver's `cells` own rows, and those ahead of them."""
 
     def __init__(
-        self, problem: KineticProblem, nodes: Nodes, f: Reals, rho: Reals, places: Reals
+        self,
+        problem: KineticProblem,
+        nodes: Nodes,
+        cells: int,
+        f: Reals,
+        rho: Reals,
+        others: Others,
     ) -> None:
         meetings, dx, kernel = problem.meetings, problem.grid.dx, problem.meetings.look_ahead
-        self._own, self._places = f[: len(f) - cells_ahead(problem)], places
+        self._own, self._others = f[:cells], others
         # Such meetings leave ρ, and so their own rates, as they are: they are linear in f.
         self.is_linear = meetings.rule.meets_density
         # Partners are interpolated between the cells' centres, which keeps B₀ and B₁ exact.
@@ -75,7 +88,7 @@ class GridMeetings:
         at = self._at
         self._physics.set_time(time)
         if self.is_linear:
-            self._offer(at.rho, self._places, at.offered)
+            self._offer(*self._others, at.offered)
         self._look_ahead(at.offered, at.weights, at.seen)
 
     def add_explicit_part(self, dt: float, new: Reals) -> None:
@@ -84,4 +97,4 @@ class GridMeetings:
 
     def take_implicit_part(self, dt: float) -> None:
         lost = self._implicitly(self._at, self._own, dt, self._rates, self._put_off, self._work)
-        self.strain.lost = max(self.strain.lost, lost)
+        self.strain = Strain(self.strain.rate, max(self.strain.lost, lost))

@@ -43,4 +43,5 @@ def memory_by_rank(problem: KineticProblem, ranks: int) -> Reals:
     """In bytes. Every rank holds the whole of a snapshot, three times over while it is made."""
     cells, states = problem.grid.cells, problem.states
     rows = np.diff(even_bounds(cells, ranks)) + BEHIND + cells_ahead(problem)
-    return 8.0 * (ARRAYS * rows * states + 2 * states**2 + 3 * cells * (problem.speed_bins + 10))
+    per_class = ARRAYS * rows * states + 2 * states**2
+    return 8.0 * (len(problem.each_class) * per_class + 3 * cells * (problem.speed_bins + 10))

@@ -47,12 +47,12 @@ def _outcome(at: Encounters, node: int, partner: int, gap: float, density: float
     return new / at.spacing
 
 
-def offer_optimal_speeds(rho: Reals, places: Reals, offered: Reals) -> None:
-    """Each cell's vehicles, as if they all drove at V of its density."""
+def offer_optimal_speeds(rho: Reals, load: Reals, places: Reals, offered: Reals) -> None:
+    """Each cell's vehicles, as if they all drove at V of its load."""
     nodes = offered.shape[1]
     offered[:] = 0.0
     for row in range(len(rho)):
-        below, share = between(unit_range(physics.V(rho[row], places[row])) * (nodes - 1), nodes)
+        below, share = between(unit_range(physics.V(load[row], places[row])) * (nodes - 1), nodes)
         offered[row, below], offered[row, below + 1] = rho[row] * (1.0 - share), rho[row] * share
 
 

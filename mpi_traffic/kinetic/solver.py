@@ -13,6 +13,7 @@ from mpi_traffic.parallel.ring import Ring, even_bounds
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.problem.kinetic import KineticProblem
 from mpi_traffic.stepping import (
+    ALL,
     Outside,
     Saved,
     Slab,
@@ -20,6 +21,7 @@ from mpi_traffic.stepping import (
     Stopwatch,
     Tally,
     next_step,
+    of_class,
     time_within,
 )
 
@@ -45,17 +47,17 @@ class KineticSolver:
         counters = saved.counters if saved else {}
         self.time, self._rate = counters.get("time", 0.0), counters.get("rate", 0.0)
         nodes = Nodes(problem, counters.get("top") or highest_given_state(problem))
-        f = np.zeros((ring.stop - ring.first, nodes.count))
-        self._tally = np.zeros((len(f), len(Tally._fields)))
+        f = np.zeros((len(problem.each_class), ring.stop - ring.first, nodes.count))
+        self._tally = np.zeros((*f.shape[:2], len(Tally._fields)))
         if saved:
-            saved.read("f", self._slab(f))
-            saved.read("tally", self._slab(self._tally))
-        else:
-            data = problem.road.initial_on(problem.grid)
+            for name, slab in self._slabs(f).items():
+                saved.read(name, slab)
+        for each, rows in () if saved else zip(problem.each_class, f, strict=True):
+            data = each.road.initial_on(problem.grid)
             own = (ring.first <= data.cell) & (data.cell < ring.stop)
             density = data.mass[own] / problem.grid.dx
             nodes.deposit(
-                f, data.cell[own] - ring.first, density, data.state[own], data.spread[own]
+                rows, data.cell[own] - ring.first, density, data.state[own], data.spread[own]
             )
         self._typical_density = float(problem.road.initial.density.max()) or 1.0
         self._inlets = Inlets(problem.road, problem.grid, saved)
@@ -63,7 +65,7 @@ class KineticSolver:
 
     @property
     def f(self) -> Reals:
-        """[own cell, node]"""
+        """[class, own cell, node]"""
         return self._stages.f
 
     @property
@@ -121,9 +123,8 @@ class KineticSolver:
 
     def _stretch(self, least_top: float = 0.0) -> None:
         nodes = Nodes(self.problem, max(STRETCH * self.nodes.top, least_top))
-        self._stages = Stages(
-            self.problem, self._ring, self._inlets, nodes, nodes.taken_from(self.nodes, self.f)
-        )
+        f = np.array([nodes.taken_from(self.nodes, rows) for rows in self.f])
+        self._stages = Stages(self.problem, self._ring, self._inlets, nodes, f)
 
     def cautions(self) -> list[str]:
         if self.problem.driver.state == "speed":
@@ -140,8 +141,8 @@ class KineticSolver:
             )
         return lines
 
-    def profiles(self) -> dict[str, Reals]:
-        f, nodes = self.f, self.nodes
+    def profiles(self, classes: slice = ALL) -> dict[str, Reals]:
+        f, nodes = self.f[classes].sum(axis=0), self.nodes
         density = f.sum(axis=1)
         divisor = np.where(density > VACUUM, density, np.nan)
         speed = (f * nodes.speeds).sum(axis=1) / divisor
@@ -153,16 +154,19 @@ class KineticSolver:
             fields["distribution"] = nodes.histogram(f, self.problem.speed_bins)
         return {name: self._ring.whole(field) for name, field in fields.items()}
 
-    def tally(self) -> Tally:
-        return Tally(*self._ring.whole(self._tally).T)
+    def tally(self, classes: slice = ALL) -> Tally:
+        return Tally(*self._ring.whole(self._tally[classes].sum(axis=0)).T)
 
-    def outside(self) -> Outside:
-        return self._inlets.outside(self._ring)
+    def outside(self, classes: slice = ALL) -> Outside:
+        return self._inlets.outside(self._ring, classes)
 
     def state(self) -> State:
         counters = {"time": self.time, "rate": self._rate, "top": self.nodes.top}
-        counters |= self._inlets.counters(self._ring)
-        return State(counters, {"f": self._slab(self.f), "tally": self._slab(self._tally)})
+        return State(counters | self._inlets.counters(self._ring), self._slabs(self.f))
 
-    def _slab(self, rows: Reals) -> Slab:
-        return Slab(rows, self._ring.first, self._ring.cells)
+    def _slabs(self, f: Reals) -> dict[str, Slab]:
+        return {
+            of_class(name, k): Slab(rows, self._ring.first, self._ring.cells)
+            for name, by_class in (("f", f), ("tally", self._tally))
+            for k, rows in enumerate(by_class)
+        }

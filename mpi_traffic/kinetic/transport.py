@@ -68,9 +68,14 @@ def advance(f: Reals, flux: Reals, staying: Reals, dt_per_dx: float, new: Reals)
             result[node] = old[node] + dt_per_dx * (kept * came[node] - went[node])
 
 
-def densities(f: Reals, rho: Reals) -> None:
-    for row in range(len(f)):
-        total = 0.0
-        for node in range(f.shape[1]):
-            total += f[row, node]
-        rho[row] = total
+def densities(f: Reals, sizes: Reals, rho: Reals, count: Reals, load: Reals) -> None:
+    """From f[class, row] to rho[class, row], and the sums over the classes."""
+    for row in range(len(load)):
+        count[row] = load[row] = 0.0
+        for k in range(len(sizes)):
+            total = 0.0
+            for node in range(f.shape[2]):
+                total += f[k, row, node]
+            rho[k, row] = total
+            count[row] += total
+            load[row] += sizes[k] * total

@@ -50,8 +50,9 @@ class Case(Setting):
         return first_breach(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A model may hold functions that cannot be pickled."""
-        return {k: v for k, v in vars(self).items() if k not in ("particle_model", "macro_models")}
+        """A model may hold functions that cannot be pickled, and a class holds this very case."""
+        derived = ("particle_model", "macro_models", "classes")
+        return {k: v for k, v in vars(self).items() if k not in derived}
 
     @cached_property
     def identity(self) -> dict[str, Any]:
@@ -62,6 +63,9 @@ class Case(Setting):
         keys = {"macro": [macro.name for macro in self.macro]}
         document |= {f"macro.{macro['name']}": macro for macro in document.pop("macro")}
         document |= {f"ramp.{k}": ramp for k, ramp in enumerate(document.pop("ramp", []))}
+        if classes := document.pop("class", None):
+            keys["class"] = [table["name"] for table in classes]
+            document |= {f"class.{table['name']}": table for table in classes}
         for name, table in document.items():
             keys |= {f"{name}.{key}": value for key, value in table.items()}
         extras = {

@@ -8,7 +8,7 @@ from mpi_traffic import limits
 from mpi_traffic.case import tables
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.grid import TOLERANCE
-from mpi_traffic.loading import road_checks
+from mpi_traffic.loading import class_checks, road_checks
 from mpi_traffic.loading.case import Case
 from mpi_traffic.setting import ranges
 from mpi_traffic.setting.ranges import require_within
@@ -20,11 +20,12 @@ def check(case: Case) -> None:
     _check_sizes(case)
     road_checks.check_keys(case)
     _check_initial_keys(case)
+    class_checks.check_shares(case)
     _check_initial_values(case)
     _check_model(case)
     _check_traffic(case)
-    if case.kernel.eta:
-        _check_kernel(case)
+    for each in filter(lambda each: each.kernel.eta, case.each_class):
+        _check_kernel(each)
     for k, macro in enumerate(case.macro):
         if macro.name in [other.name for other in case.macro[:k]]:
             raise refusal(
@@ -140,11 +141,12 @@ def _check_model(case: Case) -> None:
 
 
 def _check_kernel(case: Case) -> None:
-    kernel, length = case.look_ahead, case.road.length
+    kernel, length, shape = case.look_ahead, case.road.length, case.key("kernel.shape")
     if kernel.eta > length:
-        raise refusal("kernel.eta", kernel.eta, f"exceeds the road; make it at most {length:g}")
+        complaint = f"exceeds the road; make it at most {length:g}"
+        raise refusal(case.key("kernel.eta"), kernel.eta, complaint)
     y = kernel.samples
-    require_within("kernel.shape", case.kernel.shape, kernel.at(y), np.inf, {"y": y})
+    require_within(shape, case.kernel.shape, kernel.at(y), np.inf, {"y": y})
     if not (kernel.highest > 0 and kernel.first_moment > 0):
         complaint = "is zero all over [0, eta]; make it positive somewhere"
-        raise refusal("kernel.shape", case.kernel.shape, complaint)
+        raise refusal(shape, case.kernel.shape, complaint)

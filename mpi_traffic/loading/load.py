@@ -12,7 +12,7 @@ from mpi_traffic.case.document import Document
 from mpi_traffic.case.parameters import Surroundings, Varying, read_parameters
 from mpi_traffic.case.units import read_units
 from mpi_traffic.errors import InputError
-from mpi_traffic.loading import checks, first_row
+from mpi_traffic.loading import checks, class_checks, first_row
 from mpi_traffic.loading.case import Case
 from mpi_traffic.loading.choosing import (
     DefaultComparison,
@@ -108,8 +108,13 @@ def _build(
             raise InputError(f"{table} has {len(entries)} tables; keep at most {most}")
     parts["macro"] = tuple(read_macro(entry, given) for entry in given["macro"])
     parts["ramp"] = tuple(tables.read_table(tables.Ramp, e, "ramp") for e in given.get("ramp", []))
+    classes = class_checks.read_classes(given.get("class", []))
     for table, kind in tables.TABLES.items():
-        if parts.get(table) is None and (table in given or table not in tables.OPTIONAL):
+        if (
+            table not in tables.REPEATED
+            and parts.get(table) is None
+            and (table in given or table not in tables.OPTIONAL)
+        ):
             parts[table] = tables.read_table(kind, given.get(table, {}), table)
     checks.check_road(parts["road"])
     parts["units"], scales = read_units(parts["units"], parts["model"].top_speed)
@@ -129,9 +134,11 @@ def _build(
         parameters=parameters,
         notices=notices,
         scales=scales,
+        class_tables=classes,
         **parts,
     )
     case = replace(case, vehicles=vehicles_of(case))
+    class_checks.check_models(case)
     case = first_row.with_first_row(_with_profile(with_defaults(case)))
     checks.check(case)
     first_row.check_speed_law(case)

@@ -38,7 +38,8 @@ def _check_units(case: Case) -> None:
         if not model.law.takes_units:
             raise refusal("macro.model", model.table.model, f"is dimensionless; {remedy}")
         needs_law = needs_law or model.obeys_speed_law(model.table)
-    if needs_law and "speed" not in case.document.get("model", {}):
+    is_shared = any(each.own_class.speed is None for each in case.each_class)
+    if needs_law and is_shared and "speed" not in case.document.get("model", {}):
         raise tables.missing("model.speed", ", and its default is dimensionless")
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from mpi_traffic.case import tables
 from mpi_traffic.loading.case import Case
 from mpi_traffic.setting.driving import ends_follow_the_law
 
@@ -69,6 +70,11 @@ def judged_keys(case: Case) -> dict[str, bool]:
     """The keys of this case that might be unused, and whether each is used."""
     read, keys = set(_keys_read(case)), (f"{t}.{key}" for t in OPTIONAL for key in OPTIONAL[t])
     used = {key: key in read for key in keys if is_given(case, key)}
+    for key in (f"{table}.{name}" for table, names in tables.OF_A_CLASS.items() for name in names):
+        theirs = {each.key(key) for each in case.each_class}
+        used |= dict.fromkeys(theirs - {key}, key in read)
+        if key in used and key not in theirs:
+            used[key] = False
     texts = " ".join(str(value) for key, value in case.identity.items() if _counts(key, used))
     names = set(re.findall(r"[^\W\d]\w*", texts.lower()))
     return used | {f"parameters.{name}": name in names for name in case.parameters}

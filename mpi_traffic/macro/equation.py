@@ -6,6 +6,7 @@ An equation takes no step itself. It hands over lists of compiled calls on these
 """
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,16 @@ VACUUM = 1e-12
 CLOCK = np.dtype([(name, np.float64) for name in ("time", "dt", "wave_speed")])
 
 
+class Classes(NamedTuple):
+    """What the classes of a road know of each other. Each array is [node, cell]."""
+
+    own: Reals  # the density of one of them, which its `shape` fills in
+    load: Reals  # these two are of all together
+    vehicles: Reals
+    size: float
+    top_speed: float  # of any of them, on an empty road
+
+
 class Equation(ABC):
     """∂ₜ(fields) + ∂ₓ(flux) = source. The solver sees to ranks, ends, ramps and the steps in time.
 
@@ -32,6 +43,8 @@ class Equation(ABC):
     block: int = 1
     # No wave is expected to be faster.
     top_speed: float
+    # The part of that which is due to the traffic ahead. Those of several classes add up.
+    most_pull = 0.0
     # Whether its calls put the speed of the present waves on the clock, for the step to follow.
     finds_waves = False
     # Whether an entrance with a flow lets in all that the road can take, whatever its density.
@@ -48,6 +61,14 @@ class Equation(ABC):
     @abstractmethod
     def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
         """Prepare for the fields of this rank, whose own cells are first..stop-1."""
+
+    def see_among(self, classes: Classes) -> None:
+        """Before `take_cells`, for one of several classes."""
+        raise NotImplementedError
+
+    def shape(self) -> list[Call]:
+        """What comes before the `rates` and `states` of any class."""
+        return []
 
     @abstractmethod
     def rates(self, flux: Reals, source: Reals) -> list[Call]:

@@ -60,7 +60,7 @@ def take_steps(course: Course, next_stop: int, until: float, horizon: float, mos
             fetch(halo)
             run(calls, 2 * stages, _time_within(now, clock.dt, 1.0))
         clock.time = after
-        waiting = course.entrance[0].waiting
-        record_if_due(course.pages, after, after == stop, course.passed, course.stayed, waiting)
+        tallied = course.passed, course.stayed, course.entrance
+        record_if_due(course.pages, after, after == stop, *tallied)
         taken += 1
     return taken

@@ -19,7 +19,7 @@ from mpi_traffic.compiled.jit import inline
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.macro import cells, godunov
-from mpi_traffic.macro.equation import VACUUM, Equation
+from mpi_traffic.macro.equation import VACUUM, Classes, Equation
 from mpi_traffic.macro.godunov import MORE
 from mpi_traffic.macro.look_ahead import PlainSums, averager
 from mpi_traffic.macro.schemes import SCHEMES
@@ -39,6 +39,7 @@ class ScalarEquation(Equation):
     finds_waves = is_pressed = True
     _flux: Callable[..., None]
     _shape_of_g: godunov.Peaks | Reals
+    _classes: Classes | None = None
 
     def __init__(self, problem: ScalarProblem) -> None:
         self._problem, self._scheme = problem, SCHEMES[problem.scheme]
@@ -56,8 +57,8 @@ class ScalarEquation(Equation):
         self._densest = float(road.initial.density.max()) if stays_below else road.densest
         most_g, self._steepest_g = bounds(problem.g, problem, self._densest)
         self._top_pace, steepest_pace = bounds(problem.speed, problem, self._densest)
-        self._most_pull = self._heaviest * steepest_pace * most_g
-        self.top_speed = self._steepest_g * self._top_pace + self._most_pull
+        self.most_pull = self._heaviest * steepest_pace * most_g
+        self.top_speed = self._steepest_g * self._top_pace + self.most_pull
         # Without a look-ahead, a constant speed need not be worked out.
         self._has_pace = bool(kernel) or problem.speed.tree != 1.0
 
@@ -67,26 +68,30 @@ class ScalarEquation(Equation):
     def beyond_end(self, traffic: Traffic) -> Reals:
         return np.column_stack([traffic.density])
 
+    def see_among(self, classes: Classes) -> None:
+        self._classes = classes
+
     def take_cells(self, first: int, stop: int, fields: Reals, clock: NDArray) -> None:
         problem, faces = self._problem, stop - first + 1
         self._means, self._clock = fields.reshape(-1), clock
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
         centres = x[:, BEHIND : -self.ahead].mean(axis=0)
-        self._nodes = np.zeros(x.shape)
+        alone = np.zeros(x.shape)
+        self._all = self._classes or Classes(alone, alone, alone, 1.0, self._top_pace)
+        self._nodes = self._all.own
         sides = np.append(
             x[-1, BEHIND - MORE - 1 :][: faces + 2 * MORE],
             x[0, BEHIND - MORE :][: faces + 2 * MORE],
         )
         self._physics = Physics(g=problem.g.at_places(sides), V=problem.speed, **problem.functions)
         self._shaping = [Call(self._scheme.reconstruct, self._means, self._nodes)]
+        self._at_jumps: list[Call] = []
         self._averages = np.array([np.ones(faces), np.zeros(faces)])
         self._pacing = self._pace_from_nodes() if self._has_pace else []
         self._pace, no_flow = np.ones(faces), np.zeros(faces)
         self._speeds, at_centres = np.zeros(faces - 1), Physics(g=problem.g.at_places(centres))
         own = self._means[BEHIND:], self._pace, self._speeds
-        pacing = (
-            [*self._shaping, *self._pacing, self._apply_pace(no_flow)] if self._has_pace else []
-        )
+        pacing = [*self._pacing, self._apply_pace(no_flow)] if self._has_pace else []
         self._finding_speeds = Program([*pacing, Call(_find_speeds, *own, physics=at_centres)])
         self._beside_faces = self._nodes[-1, BEHIND - 1 :], self._nodes[0, BEHIND:]
         if self._scheme.order == 1 and not self._has_pace:
@@ -103,7 +108,7 @@ class ScalarEquation(Equation):
             self._flux, self._shape_of_g = godunov.uniform_flux, turning
 
     def _find_peaks(self, sides: Reals) -> godunov.Peaks:
-        """Adds to the calls that shape the cells."""
+        """Adds to the calls that come between `shape` and the flux."""
         g, road = self._problem.g, self._problem.road
         edges = np.concatenate(
             [[0], road.switches, [road.switches.max(initial=0) + 1e-9 * road.length]]
@@ -132,7 +137,7 @@ class ScalarEquation(Equation):
             godunov.keep_peaks_current, peaks, road.switches, kinds, search, physics=at_those
         )
         if g.uses("t"):
-            self._shaping.append(finding)
+            self._at_jumps.append(finding)
         else:
             Program([finding]).run()
         if self._scheme.order > 1 and (g.uses("t") or found[:, godunov.JUMPS].any()):
@@ -140,14 +145,17 @@ class ScalarEquation(Equation):
                 row[BEHIND - MORE - 1 :] for row in (self._means, self._nodes[0], self._nodes[-1])
             )
             means, left, right = cells
-            self._shaping.append(
+            self._at_jumps.append(
                 Call(godunov.level_at_jumps, peaks, means, self._scheme.order > 2, left, right)
             )
         return peaks
 
     def _pace_from_nodes(self) -> list[Call]:
         self._watched, count = np.zeros((2, *self._x.shape)), self._problem.averages
-        flat = self._nodes.reshape(-1), self._x.reshape(-1), *self._watched.reshape(2, -1)
+        flat = (
+            rows.reshape(-1)
+            for rows in (self._all.load, self._x, self._all.vehicles, *self._watched)
+        )
         average = self._average or PlainSums(np.eye(len(self._x), 1))
         averaging = average.calls(self._watched[:count], BEHIND, self._averages[:count])
         return [Call(_watch, *flat, physics=self._physics), *averaging]
@@ -156,24 +164,33 @@ class ScalarEquation(Equation):
         arguments = self._x[0, BEHIND:], self._top_pace, *self._averages, self._pace, flow
         return Call(_apply_pace, *arguments, physics=self._physics)
 
+    def shape(self) -> list[Call]:
+        return self._shaping
+
     def rates(self, flux: Reals, source: Reals) -> list[Call]:
-        flow, bound = flux.reshape(-1), godunov.Bound(self._steepest_g, self._top_pace, self._clock)
+        flow, bound = (
+            flux.reshape(-1),
+            godunov.Bound(self._steepest_g, self._all.top_speed, self._clock),
+        )
         flowing = Call(
             self._flux, *self._beside_faces, self._shape_of_g, bound, flow, physics=self._physics
         )
         return [
-            *self._shaping,
+            *self._at_jumps,
             flowing,
             *self._pacing,
             *([self._apply_pace(flow)] if self._has_pace else []),
         ]
 
     def begin(self) -> list[Call]:
-        if not self._most_pull:
+        if not self.most_pull:
             return []
-        ahead = (rows[0, BEHIND:] for rows in (self._nodes, self._x, *self._watched))
+        ahead = (
+            rows[0, BEHIND:]
+            for rows in (self._all.load, self._x, self._all.vehicles, *self._watched)
+        )
         seen = Seen._make((*ahead, *self._averages, self._pace, self._means[BEHIND - 1 :]))
-        limits = self._heaviest, self._densest, self._most_pull
+        limits = self._all.size, self._heaviest, self._densest, self.most_pull
         return [Call(_add_pull, seen, *limits, self._clock, physics=self._physics)]
 
     def states(self, time: float) -> Reals:
@@ -201,9 +218,9 @@ def _bounds(formula: Formula, *packed: bytes) -> tuple[float, float]:
     return float(highest), float(slope)
 
 
-def _watch(rho: Reals, x: Reals, first: Reals, second: Reals) -> None:
+def _watch(rho: Reals, x: Reals, count: Reals, first: Reals, second: Reals) -> None:
     for i in range(len(rho)):
-        first[i], second[i] = physics.watched(rho[i], x[i])
+        first[i], second[i] = physics.watched(rho[i], x[i], count[i])
 
 
 def _apply_pace(
@@ -225,8 +242,9 @@ def _find_speeds(density: Reals, paces: Reals, speeds: Reals) -> None:
 class Seen(NamedTuple):
     """For each face."""
 
-    rho: Reals  # these four are just ahead of it
+    rho: Reals  # these five are just ahead of it
     x: Reals
+    vehicles: Reals
     first: Reals
     second: Reals
     first_average: Reals
@@ -235,7 +253,9 @@ class Seen(NamedTuple):
     rho_behind: Reals
 
 
-def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDArray) -> None:
+def _add_pull(
+    seen: Seen, size: float, weight: float, densest: float, most: float, clock: NDArray
+) -> None:
     """Add to the wave speed how fast the flow through a face falls as the cell ahead fills.
 
     That is asked of the law itself, for a little more traffic and for a jam. The first keeps
@@ -243,7 +263,7 @@ def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDA
     """
     strongest = 0
     for face in range(len(seen.pace)):
-        rho, behind = seen.rho[face], seen.rho_behind[face]
+        rho, behind = seen.rho[face], size * seen.rho_behind[face]
         little, much = NUDGE * max(rho, behind) + VACUUM, max(densest - rho, NUDGE * densest)
         by_little, by_much = (
             _slowing(seen, face, weight, little),
@@ -258,7 +278,7 @@ def _add_pull(seen: Seen, weight: float, densest: float, most: float, clock: NDA
 
 @inline
 def _slowing(seen: Seen, face: int, weight: float, more: float) -> float:
-    first, second = physics.watched(seen.rho[face] + more, seen.x[face])
+    first, second = physics.watched(seen.rho[face] + more, seen.x[face], seen.vehicles[face] + more)
     first = seen.first_average[face] + weight * (first - seen.first[face])
     second = seen.second_average[face] + weight * (second - seen.second[face])
     return abs(physics.pace(first, second, seen.x[face]) - seen.pace[face])

@@ -15,7 +15,8 @@ from mpi_traffic.compiled.calls import Call, Program
 from mpi_traffic.compiled.jit import inline
 from mpi_traffic.inlets import Inlets
 from mpi_traffic.macro import ramps
-from mpi_traffic.macro.equation import CLOCK, Equation
+from mpi_traffic.macro.equation import CLOCK
+from mpi_traffic.macro.mixture import Mixture, add_up
 from mpi_traffic.macro.schemes import SCHEMES
 from mpi_traffic.macro.timetable import Timetable
 from mpi_traffic.parallel.halo import Halo
@@ -39,75 +40,100 @@ class Flat(NamedTuple):
 
 
 class Stretch:
+    """Its arrays have the class as their first axis."""
+
     def __init__(
-        self, problem: MacroProblem, equation: Equation, ring: Ring, inlets: Inlets, own: Reals
+        self, problem: MacroProblem, mixture: Mixture, ring: Ring, inlets: Inlets, own: Reals
     ) -> None:
         """Takes a copy of `own`. A stretch without cells has no `program`."""
-        road, dx, cells = problem.road, problem.grid.dx, len(own)
-        self._road, self._equation, self._ring, self._inlets = road, equation, ring, inlets
+        road, dx, (classes, cells, width) = problem.road, problem.grid.dx, own.shape
+        self._road, self._mixture, self._ring, self._inlets = road, mixture, ring, inlets
         self._scheme = SCHEMES[problem.scheme]
-        self.halo = halo = Halo(ring, own, equation.behind, equation.ahead)
+        self.halo = halo = Halo(ring, own, mixture.behind, mixture.ahead)
         self.own, self.clock, stages = halo.own, np.zeros(1, CLOCK), len(self._scheme.tableau)
-        self.clock["wave_speed"] = equation.top_speed
-        self.passed, self.stayed = np.zeros(cells + 1), np.zeros(cells)
+        self.clock["wave_speed"] = mixture.top_speed
+        self.passed, self.stayed = np.zeros((classes, cells + 1)), np.zeros((classes, cells))
         self.ramps = ramps.Ramps.of(problem, inlets, ring.first, ring.stop, stages)
-        self.timetable = Timetable(road, equation, dx, own.shape[1]) if road.is_open else None
+        self.timetable = Timetable(road, mixture, dx, width) if road.is_open else None
         if not cells:
             return
-        equation.take_cells(ring.first, ring.stop, halo.rows, self.clock)
-        senders = halo.rows[equation.behind - 1 : -equation.ahead]
-        self._start, moved = np.zeros((2, *senders.shape))
-        self._fluxes, self._sources = (np.zeros((stages, *a.shape)) for a in (senders, own))
-        rows = (array.reshape(-1) for array in (senders, self._start, moved, self.own))
-        staged = (rates.reshape(stages, -1) for rates in (self._fluxes, self._sources))
-        tallied = self.passed, self.stayed
-        self._flat = Flat._make((*rows, *staged, *tallied, dx, road.is_open and ring.first == 0))
-        is_near_an_end = len(halo.before_start) or len(halo.past_end)
+        mixture.take_cells(ring.first, ring.stop, halo.rows, self.clock, len(self._scheme.nodes))
+        self._start = np.zeros((classes, cells + 1, width))
+        self._fluxes, self._sources = (
+            np.zeros((classes, stages, n, width)) for n in (cells + 1, cells)
+        )
+        self._flats = [self._flat(k, dx) for k in range(classes)]
+        is_near_an_end = halo.before_start.size or halo.past_end.size
         surround = (
-            [self.timetable.surround(halo, inlets.entrance)]
+            self.timetable.surround(halo, inlets.entrance)
             if self.timetable and is_near_an_end
             else []
         )
-        offers = inlets.offers(ring.first, ring.stop, self.own[:, 0])
-        lists = []
-        for stage, rates in enumerate(zip(self._fluxes, self._sources, strict=True)):
-            once = [] if stage else equation.begin()
-            lists += [
-                [*surround, *equation.rates(*rates), *once, *offers],
-                [*self._applying(stage)],
-            ]
-        settling = equation.settle(self.ramps.joined)
-        self.program = Program(*lists, settling and [*surround, *settling], surround)
+        offers, lists = self._offers(), []
+        for stage in range(stages):
+            rates = mixture.rates(self._fluxes[:, stage], self._sources[:, stage], stage == 0)
+            lists += [[*surround, *rates, *offers], [*self._applying(stage)]]
+        pairs = zip(mixture.equations, self.ramps.joined, strict=True)
+        settling = [call for equation, joined in pairs for call in equation.settle(joined)]
+        self.program = Program(
+            *lists, settling and [*surround, *settling], [*surround, *mixture.shape()]
+        )
+
+    def _flat(self, k: int, dx: float) -> Flat:
+        senders = self.halo.rows[k, self._mixture.behind - 1 : -self._mixture.ahead]
+        rows = (senders, self._start[k], np.zeros(senders.shape), self.own[k])
+        staged = (rates[k].reshape(rates.shape[1], -1) for rates in (self._fluxes, self._sources))
+        has_reservoir = self._road.is_open and self._ring.first == 0
+        tallied = self.passed[k], self.stayed[k]
+        return Flat._make(
+            (*(array.reshape(-1) for array in rows), *staged, *tallied, dx, has_reservoir)
+        )
+
+    def _offers(self) -> list[Call]:
+        first, stop, densities = self._ring.first, self._ring.stop, self.own[:, :, 0]
+        if not (self._road.classes and len(self.ramps.inlets)):
+            return self._inlets.offers(first, stop, densities[0])
+        load, count = np.zeros((2, stop - first))
+        adding = Call(add_up, densities, self._road.sizes, load, count)
+        return [adding, *self._inlets.offers(first, stop, load)]
 
     def _applying(self, stage: int) -> Iterator[Call]:
         """From the rates of a stage to the fields of the next."""
-        road, tableau, timetable, clock = (
-            self._road,
+        road, timetable, clock, own = self._road, self.timetable, self.clock, self.own
+        tableau, flux, source = (
             self._scheme.tableau,
-            self.timetable,
-            self.clock,
+            self._fluxes[:, stage],
+            self._sources[:, stage],
         )
-        flux, source, weights = self._fluxes[stage], self._sources[stage], np.array(tableau[stage])
-        weight, is_last = tableau[-1][stage], stage == len(tableau) - 1
+        weights, weight, is_last = (
+            np.array(tableau[stage]),
+            tableau[-1][stage],
+            stage == len(tableau) - 1,
+        )
         if timetable and road.upstream and road.upstream.flow and self._ring.first == 0:
             yield timetable.limit_inflow(self._inlets.entrance, clock, weight, is_last, flux)
         if timetable and road.downstream and road.downstream.flow and self._ring.outside_ahead(1):
             yield timetable.limit_outflow(flux)
         if has_ramps := len(self.ramps.cells):
-            yield Call(ramps.find_rates, self.ramps, stage, weight, clock, self.own, flux, source)
-            yield from self._equation.add_ramps(
-                self.ramps.joining[stage], self.ramps.leaving[stage], source
-            )
-        advance = _advance_density if self.own.shape[1] == 1 else _advance_system
-        yield Call(advance, self._flat, weights, weight, is_last, clock)
+            yield Call(ramps.find_rates, self.ramps, stage, weight, clock, own, flux, source)
+        advance = _advance_density if own.shape[2] == 1 else _advance_system
+        for k, equation in enumerate(self._mixture.equations):
+            if has_ramps:
+                rates = self.ramps.joining[k, stage], self.ramps.leaving[k, stage]
+                yield from equation.add_ramps(*rates, source[k])
+            yield Call(advance, self._flats[k], weights, weight, is_last, clock)
         if has_ramps:
-            yield Call(ramps.apply, self.ramps, weights, is_last, clock, self.own)
-        yield from self._equation.relax(self._start[1:], self._scheme.parts[stage + 1])
+            yield Call(ramps.apply, self.ramps, weights, is_last, clock, own)
+        for equation, start in zip(self._mixture.equations, self._start, strict=True):
+            yield from equation.relax(start[1:], self._scheme.parts[stage + 1])
 
-    def states(self, time: float) -> Reals:
+    def states(self, time: float, classes: slice) -> Reals:
+        """The mean of these classes."""
         self.halo.fetch()
         self.program.run(time, 2 * len(self._scheme.tableau) + 1)
-        return self._equation.states(time)
+        states = np.array([each.states(time) for each in self._mixture.equations[classes]])
+        weights = self.own[classes, :, 0].clip(1e-300)
+        return (weights / weights.sum(axis=0) * states).sum(axis=0)
 
 
 def _advance_density(

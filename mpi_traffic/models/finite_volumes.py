@@ -1,6 +1,5 @@
 """What the models that `macro/` solves have in common."""
 
-import copy
 from abc import abstractmethod
 from functools import cached_property
 
@@ -11,6 +10,7 @@ from mpi_traffic.errors import refusal
 from mpi_traffic.grid import Grid
 from mpi_traffic.macro.equation import Equation
 from mpi_traffic.macro.exact import ExactSolver
+from mpi_traffic.macro.mixture import Mixture
 from mpi_traffic.macro.solver import CELLS_PER_RANK, MacroSolver, share_out, time_step
 from mpi_traffic.models.model import Cost, Division, MacroModel
 from mpi_traffic.parallel.team import Team
@@ -44,8 +44,8 @@ class FiniteVolumes(MacroModel):
         """Each solver gets a copy, to which `take_cells` adds its work space."""
 
     @cached_property
-    def _equation(self) -> Equation:
-        return self.equation()
+    def _equation(self) -> Mixture:
+        return Mixture([each.equation() for each in self.classes or [self]], self.case.solved_road)
 
     def exact_solver(self, saved: Saved | None) -> ExactSolver:
         """For a law that has the scheme "exact"."""
@@ -67,7 +67,7 @@ class FiniteVolumes(MacroModel):
     def solver(self, team: Team, stopwatch: Stopwatch, saved: Saved | None = None) -> Solver:
         if self.is_exact:
             return self.exact_solver(saved)
-        return MacroSolver(self.problem, copy.copy(self._equation), team, stopwatch, saved)
+        return MacroSolver(self.problem, self._equation.copy(), team, stopwatch, saved)
 
     def check(self) -> None:
         case, table = self.case, self.table

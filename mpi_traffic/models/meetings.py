@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
-from mpi_traffic.errors import refusal
+from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.models.model import KERNEL
 from mpi_traffic.models.rules import RULES
@@ -31,14 +31,26 @@ def rule_of_kind(case: CaseData) -> Rule:
 
 def rule_in_use(case: CaseData) -> Rule:
     rule = rule_of_kind(case)
+    if case.user_rule:
+        check_rule_takes_classes(case)
     return replace(rule, interact=case.user_rule, reads=None) if case.user_rule else rule
 
 
+def check_rule_takes_classes(case: CaseData) -> None:
+    if not case.whole.class_tables:
+        return
+    if case.user_rule:
+        raise InputError("your own rule has no form with classes; leave it out, or [[class]]")
+    if not rule_of_kind(case).meets_density:
+        complaint = "has no form with classes; use optimal-speed, or remove [[class]]"
+        raise refusal("model.kind", case.model.kind, complaint)
+
+
 def parameter(case: CaseData) -> float:
-    """The rule's a or λ."""
+    """The rule's a or λ. Of several classes, the least."""
     name = rule_of_kind(case).parameter
-    value = tables.as_dict(case.model).get(name)
-    return tables.given(value, f"model.{name}", f"{case.model.kind} needs")
+    found = (tables.as_dict(each.model).get(name) for each in case.each_class)
+    return min(tables.given(value, f"model.{name}", f"{case.model.kind} needs") for value in found)
 
 
 def meetings(case: Setting) -> Meetings:
@@ -50,9 +62,10 @@ def meetings(case: Setting) -> Meetings:
 
 def check_meetings(case: Setting) -> None:
     rule = rule_of_kind(case)
-    if parameter(case) > (most := rule.largest_parameter):
-        complaint = f"is too large for {case.model.kind}; make it at most {most:g}"
-        raise refusal(f"model.{rule.parameter}", parameter(case), complaint)
+    for each in case.each_class:
+        if parameter(each) > (most := rule.largest_parameter):
+            complaint = f"is too large for {case.model.kind}; make it at most {most:g}"
+            raise refusal(each.key(f"model.{rule.parameter}"), parameter(each), complaint)
     if case.speed_formula.uses("x", "t") and not rule.meets_density:
         complaint = f"depends on x or t, but {case.model.kind} has no V to obey; use optimal-speed"
         raise refusal("model.speed", case.model.speed, complaint)

@@ -4,7 +4,8 @@ import urllib.parse
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -62,6 +63,14 @@ class Model(ABC):
     def cost(self, ranks: int) -> Cost:
         """Refuses a run that would never end."""
 
+    @abstractmethod
+    def of_class(self, case: Setting) -> Self:
+        """The same model, for one of `case.classes`."""
+
+    @cached_property
+    def classes(self) -> list[Self]:
+        return [self.of_class(each) for each in self.case.classes]
+
     @property
     def fields(self) -> dict[str, tuple[str, ...]]:
         """Its profiles in a result, each with its dimensions."""
@@ -118,6 +127,9 @@ class MacroModel(Model):
         self.group = f"macro/{group_name(table.name)}"
         self.grid = self.output_grid = case.grid(table.dx)
 
+    def of_class(self, case: Setting) -> Self:
+        return type(self)(case, self.table, self.law)
+
     @property
     def is_exact(self) -> bool:
         """Has it no error of its own, so that others can be measured against it?"""
@@ -147,8 +159,8 @@ class MacroModel(Model):
         if law.state not in (None, case.state):
             complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
             raise refusal("macro.model", table.model, complaint)
-        if law.looks_ahead:
-            tables.given(case.kernel.eta, "kernel.eta", f"{table.model} needs")
+        for each in case.each_class if law.looks_ahead else ():
+            tables.given(each.kernel.eta, "kernel.eta", f"{table.model} needs")
 
     def cost(self, ranks: int) -> Cost:
         return Cost([f"{self.name}: {self.grid.cells:,} cells"], 1, self.grid.cells)
@@ -198,6 +210,7 @@ class Law:
     state: str | None = None  # "speed" or "headway", if it goes with only one of them
     meets: bool = False  # it follows the rule of `model.kind`
     takes_units: bool = True
+    takes_classes: bool = False
 
 
 def group_name(name: str) -> str:
@@ -205,6 +218,11 @@ def group_name(name: str) -> str:
     if name == "time" or not name.strip("."):
         return f"%{ord(name[0]):02X}{name[1:]}"
     return "".join(urllib.parse.quote(c, safe="") if c in "/%" else c for c in name)
+
+
+def class_group(name: str) -> str:
+    """Its path within a solver's group, whose coordinates it must not be named after."""
+    return f"classes/{f'%{ord(name):02X}' if name in ('x', 'v') else group_name(name)}"
 
 
 def size(count: float) -> str:

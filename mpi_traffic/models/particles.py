@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +39,8 @@ PEAK_BYTES_PER_VEHICLE = 24
 KINETIC_CELLS_PER_ETA = 4
 SAMPLING_CELLS_PER_ROAD = 400
 SAMPLING_STEPS_PER_ROAD = 2000
+# Between the classes: no seed of one is then that of another in a nearby run.
+SEEDS_APART = 2**58 + 1
 
 
 class Particles(Model):
@@ -49,12 +52,15 @@ class Particles(Model):
         self.grid, self.output_grid = case.particle_grid, case.output_grid
         self.is_kinetic = table.sampling == "kinetic"
 
+    def of_class(self, case: Setting) -> Self:
+        return type(self)(case, self.table)
+
     @property
     def grain(self) -> float:
         return self.case.vehicle_mass
 
     def with_defaults(self) -> tables.Particles:
-        table, eta = self.table, self.case.look_ahead.eta
+        table, eta = self.table, self.case.least_eta
         if not self.is_kinetic:
             return replace(table, dx=table.dx or eta)
         dx = self._fine_dx if self.rule.meets_density else eta / KINETIC_CELLS_PER_ETA
@@ -67,32 +73,37 @@ class Particles(Model):
     @property
     def _fine_dx(self) -> float:
         """The widest cell in which kinetic sampling reads the density well enough."""
-        eta, length = self.case.look_ahead.eta, self.case.road.length
+        eta, length = self.case.least_eta, self.case.road.length
         return min(eta / KINETIC_CELLS_PER_ETA, length / SAMPLING_CELLS_PER_ROAD)
 
     @property
     def _fine_dt(self) -> float:
         """The longest step in which kinetic sampling follows its equation well enough."""
-        eta, length = self.case.look_ahead.eta, self.case.road.length
+        eta, length = self.case.least_eta, self.case.road.length
         return min(eta / STEPS_PER_ETA, length / SAMPLING_STEPS_PER_ROAD) * self.case.scales.time
 
     @cached_property
     def problem(self) -> ParticleProblem:
         case, table = self.case, self.table
+        number = case.part_of[1] if case.part_of else 0
+        # Rounded in sum, so that the classes add up to the count.
+        masses = [each.mass for each in (case.whole.classes if case.part_of else [case])]
+        passed = np.rint(np.cumsum([0, *masses]) / case.vehicle_mass)
         return ParticleProblem(
             road=case.solved_road,
             grid=self.grid,
             driver=case.driver,
             meetings=meetings(case),
-            count=round(case.mass / case.vehicle_mass),
+            count=int(passed[number + 1] - passed[number]),
             vehicle_mass=case.vehicle_mass,
-            seed=table.seed,
+            seed=(table.seed + number * SEEDS_APART) % (limits.SEED + 1),
             kinetic=self.is_kinetic,
             stratified=table.placement == "stratified",
             empty_cells_free=table.empty_cells == "free",
             longest_step=table.dt and table.dt / case.scales.time,
             output_grid=self.output_grid,
             speed_bins=case.output.speed_bins or 0,
+            classes=tuple(model.problem for model in self.classes),
         )
 
     def solver(
@@ -118,11 +129,13 @@ class Particles(Model):
             complaint = 'has no meaning where a cell counts by its vehicles; use sampling = "cell"'
             raise refusal("particles.empty_cells", "free", complaint)
         check_meetings(case)
-        eta = case.look_ahead.eta
+        eta = case.least_eta
         excess = 0 if self.is_kinetic else (table.dx or eta) / eta - 1
         if excess > TOLERANCE or (rule.own_cell and excess < -TOLERANCE):
             relation = "equal to" if rule.own_cell else "at most"
-            complaint = f"must be {relation} kernel.eta = {eta:g} in cell sampling; leave it out"
+            nearest = min(case.each_class, key=lambda each: each.look_ahead.eta)
+            key = nearest.key("kernel.eta")
+            complaint = f"must be {relation} {key} = {eta:g} in cell sampling; leave it out"
             raise refusal("particles.dx", table.dx, complaint)
 
     def cost(self, ranks: int) -> Cost:
@@ -140,10 +153,13 @@ class Particles(Model):
         when = " at the start" if problem.road.keeps_its_mass else " in a jam"
         halo, length, time = sampling.window - 1, case.unit("length"), case.unit("time")
         memory = _memory_by_rank(counts, halo, ranks)
+        of_classes = [each.meetings for each in problem.each_class]
+        rates = " and ".join(dict.fromkeys(f"{each.parameter:g}" for each in of_classes))
+        etas = " and ".join(dict.fromkeys(f"{each.look_ahead.eta:g}" for each in of_classes))
         lines = [
             f"particles: {table.count:,} vehicles, {case.model.kind}, {table.sampling} sampling, "
-            f"ε = {case.model.epsilon:g}{time}, {self.rule.parameter} = "
-            f"{problem.meetings.parameter:g}, η = {case.look_ahead.eta:g}{length}",
+            f"ε = {case.model.epsilon:g}{time}, {self.rule.parameter} = {rates}, "
+            f"η = {etas}{length}",
             f"  Δt = {dt:.4g}{time}{when if self.is_kinetic else ''}, {steps:,} steps, "
             f"{grid.cells:,} cells of Δx = {grid.dx:.4g}{length}, halo width {halo} (in cells), "
             f"memory up to {size(memory.sum())}",

@@ -23,36 +23,34 @@ class Messages(NamedTuple):
 
 
 class Halo:
-    """`rows` is `behind` cells, this rank's `own`, then `ahead` cells. All else are views of it.
+    """`rows[layer]` is `behind` cells, this rank's `own`, then `ahead`. All else are views of it.
 
     `fetch` fills in the neighbours. Those outside an open ring, `before_start` and `past_end`,
     are the caller's to fill.
     """
 
     def __init__(self, ring: Ring, own: Reals, behind: int, ahead: int) -> None:
-        self.rows = rows = np.zeros((behind + len(own) + ahead, *own.shape[1:]))
-        before, self.own, after = (
-            rows[:behind],
-            rows[behind:][: len(own)],
-            rows[behind + len(own) :],
-        )
+        layers, cells, *row = own.shape
+        length, width = behind + cells + ahead, math.prod(row)
+        self.rows = rows = np.zeros((layers, length, *row))
+        self.own = rows[:, behind : behind + cells]
         self.own[:] = own
-        self.before_start = before[: ring.outside_behind(behind)]
-        self.past_end = after[ahead - ring.outside_ahead(ahead) :]
+        self.before_start = rows[:, : ring.outside_behind(behind)]
+        self.past_end = rows[:, length - ring.outside_ahead(ahead) :]
         back, forth = ring.behind(behind), ring.ahead(ahead)
         sends = back.sends + forth.sends
-        width = math.prod(own.shape[1:])
         pieces = [
-            (rank, (start + first) * width, (start + stop) * width)
+            (rank, *((layer * length + start + cell) * width for cell in ends))
             for start, part in (
                 (behind, sends),
                 (0, back.receives),
-                (len(rows) - ahead, forth.receives),
+                (behind + cells, forth.receives),
             )
-            for rank, first, stop in part
+            for rank, *ends in part
+            for layer in range(layers)
         ]
-        table = np.array(pieces, np.int64).reshape(-1, 3)
-        self.messages = Messages(ring.team.wire(len(pieces)), rows.reshape(-1), table, len(sends))
+        table, wire = np.array(pieces, np.int64).reshape(-1, 3), ring.team.wire(len(pieces))
+        self.messages = Messages(wire, rows.reshape(-1), table, layers * len(sends))
 
     def fetch(self) -> None:
         _compiled_fetch(self.messages)

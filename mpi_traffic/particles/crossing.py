@@ -1,6 +1,6 @@
 """Vehicles that cross into the next cell: finding them, and settling them there.
 
-Only these few are moved. Arrivals take the slots of leavers, which keeps a cell in random order.
+Only these few are moved. Arrivals take the slots of leavers, which keeps a group in random order.
 """
 
 from typing import NamedTuple
@@ -18,22 +18,24 @@ from mpi_traffic.particles.purpose import Purpose
 TRAVELLER = np.dtype([("state", np.float64), ("offset", np.uint32)])
 ONE = np.uint64(1)
 # Slots are listed so many at a time, needed or not, as the processor cannot guess how many are.
-GROUP = 8
+BATCH = 8
 
 
 class Crossing(NamedTuple):
     """Work space for the leavers of a cell."""
 
     holes: Words  # the slots they leave, ascending
+    # The rest has a row for each class.
     first_holes: Words  # those of a rank's first cell, which waits for its neighbour's leavers
     # One cell's leavers are the next one's arrivals, so these two swap roles at every cell.
     last_leavers: NDArray
     other_leavers: NDArray
 
     @classmethod
-    def empty(cls, capacity: int) -> "Crossing":
+    def empty(cls, classes: int, capacity: int) -> "Crossing":
         # Untouched pages cost no memory, so room for a whole cell is free until it is needed.
-        return cls(*np.empty((2, capacity + GROUP), np.uint32), *np.empty((2, capacity), TRAVELLER))
+        holes = np.empty((1 + classes, capacity + BATCH), np.uint32)
+        return cls(holes[0], holes[1:], *np.empty((2, classes, capacity), TRAVELLER))
 
 
 @inline
@@ -45,10 +47,10 @@ def find_marked(words: Words, first: int, stop: int, slots: Words, found: int) -
             marked &= (ONE << np.uint64(stop - base)) - ONE
         listed, found = found, found + set_bits(marked)
         while listed < found:
-            for k in range(GROUP):
+            for k in range(BATCH):
                 slots[np.uint64(listed + k)] = base + lowest_bit(marked)
                 marked &= marked - ONE
-            listed += GROUP
+            listed += BATCH
     return found
 
 
@@ -61,7 +63,7 @@ def pack_leavers(offset: Words, state: Reals, holes: Words, leaving: int, leaver
 
 @jit
 def settle(
-    cell_key: np.uint64,
+    group_key: np.uint64,
     offset: Words,
     state: Reals,
     count: int,
@@ -70,15 +72,15 @@ def settle(
     arrivals: NDArray,
     arriving: int,
 ) -> int:
-    """Close the holes of a cell and take in its arrivals. Returns its new count.
+    """Close the holes of a group and take in its arrivals. Returns its new count.
 
     `arrivals` must have room for `leaving` too.
     """
-    key = random.bits(cell_key, Purpose.SHUFFLE.value)
+    key = random.bits(group_key, Purpose.SHUFFLE.value)
     new_count = count - leaving + arriving
     open_holes, unseated = leaving, arriving
     for slot in range(count - 1, new_count - 1, -1):
-        # A cell that shrinks gives up its last slots. Who is in them is shuffled into the arrivals.
+        # A group that shrinks gives up its last slots. Those in them join the arrivals, shuffled.
         if offset[slot] >= CELL:
             open_holes -= 1
         else:
@@ -90,7 +92,7 @@ def settle(
         hole, arrival = holes[k], arrivals[k]
         offset[hole], state[hole] = arrival["offset"], arrival["state"]
     for slot in range(count, new_count):
-        # A cell that grows shuffles in those who found no hole.
+        # A group that grows shuffles in those who found no hole.
         arrival = arrivals[open_holes + slot - count]
         at = random.below(random.bits(key, slot), slot + 1)
         offset[slot], state[slot] = offset[at], state[at]

@@ -4,7 +4,7 @@ Both are made afresh for each sweep from their own random streams.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,10 @@ from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.binding import Compiled, Physics
 from mpi_traffic.compiled.jit import inline
-from mpi_traffic.inlets import Inlets, admit_whole, book
-from mpi_traffic.particles.crossing import TRAVELLER
+from mpi_traffic.inlets import Inlets, admit_whole, book, ration
 from mpi_traffic.particles.fleet import Fleet, Vehicles
 from mpi_traffic.particles.purpose import Purpose
-from mpi_traffic.problem.ends import End
+from mpi_traffic.problem.ends import Traffic
 from mpi_traffic.problem.entrance import Approach
 from mpi_traffic.problem.particles import ParticleProblem
 
@@ -28,77 +27,95 @@ STATES_TRIED = 16
 ROUND_OFF = 1e-9
 
 
-class Entering(NamedTuple):
-    """The vehicles just before the start."""
-
-    demand: float  # a flow; infinite if all who reach the start want to enter
-    density: float
-    mean: float  # these three are of their states
-    spread: float
-    top: float
+# The vehicles of one class just before the start.
+ENTERING = np.dtype(
+    [
+        ("seed", np.int64),
+        ("demand", np.float64),  # a flow; infinite if all who reach the start want to enter
+        ("density", np.float64),
+        ("mean", np.float64),  # these three are of their states
+        ("spread", np.float64),
+        ("top", np.float64),
+    ]
+)
 
 
 class Entrance:
-    """On the rank with the first cell: `look` before a step, then `arrivals` for each sweep."""
+    """On the rank with the first cell: `look` before a step, then `let_in` for each sweep."""
 
-    def __init__(self, problem: ParticleProblem, end: End, inlets: Inlets) -> None:
+    def __init__(self, problem: ParticleProblem, inlets: Inlets) -> None:
         self._problem, self._driver, self._inlet = problem, problem.driver, inlets.entrance
-        self._approach = Approach(end, problem.driver, problem.meetings, problem.grid)
+        self._approaches = [
+            Approach(each.road.upstream, each.driver, each.meetings, problem.grid)
+            for each in problem.each_class
+            if each.road.upstream
+        ]
         self._density_of_one = problem.vehicle_mass / problem.grid.dx
+        self._sizes = np.array(problem.road.sizes)
         parts = Physics(**problem.driver.functions)
         self._enter, self._mean_speed = Compiled(_enter, parts, True), Compiled(_mean_speed, parts)
-        self._travellers = np.empty(0, TRAVELLER)
+        self._entering = np.zeros(len(self._approaches), ENTERING)
 
     def look(self, fleet: Fleet, time: float) -> None:
         """Work out what enters, from the road ahead. The fleet's halo must be up to date."""
-        approach, is_waiting = self._approach, bool(self._inlet["waiting"][0] > 0)
-        given = approach.traffic(time, is_waiting)
-        own_speed = speed = float(self._driver.speed(np.array(given.state)))
-        densities = np.diff(fleet.edges[: len(approach.weights) + 1]) * self._density_of_one
-        if self._problem.meetings.rule.meets_density:
-            speed = approach.asked_speed(given, densities, self._problem.kinetic, time)
-        elif self._problem.kinetic:
-            ahead = self._mean_speed(fleet.vehicles, approach.weights, own_speed)
-            speed = approach.followers_speed(given, densities, own_speed, ahead)
-        state = given.state if speed == own_speed else self._driver.state_with(np.array(speed))
-        spread = given.spread * (speed / own_speed if speed < own_speed else 1)
-        density = approach.density(given, time)
-        self._entering = Entering(
-            given.most_flow, density, float(state), spread, self._driver.top_state
-        )
+        is_waiting = any(self._inlet["waiting"].tolist())
+        for k, each in enumerate(self._problem.each_class):
+            approach = self._approaches[k]
+            given = approach.traffic(time, is_waiting)
+            own_speed = float(self._driver.speed(np.array(given.state)))
+            speed = self._speed(approach, given, own_speed, fleet, time)
+            state = given.state if speed == own_speed else self._driver.state_with(np.array(speed))
+            spread = given.spread * (speed / own_speed if speed < own_speed else 1)
+            states = float(state), spread, self._driver.top_state
+            self._entering[k] = each.seed, given.most_flow, approach.density(given, time), *states
 
-    def arrivals(self, sweep: int, stride: float, duration: float) -> NDArray:
-        problem = self._problem
-        per_flow = duration / problem.vehicle_mass
-        if (most := math.ceil(self._entering.density * per_flow) + 1) > len(self._travellers):
-            self._travellers = np.empty(2 * most, TRAVELLER)
-        arguments = (self._entering, self._inlet, duration, per_flow, stride, self._travellers)
-        return self._travellers[: self._enter(problem.seed, sweep, *arguments)]
+    def _speed(
+        self, approach: Approach, given: Traffic, own: float, fleet: Fleet, time: float
+    ) -> float:
+        cells = len(approach.weights)
+        densities = np.diff(fleet.starts[: cells + 1]) * self._density_of_one
+        if self._problem.meetings.rule.meets_density:
+            loads = fleet.loads(self._sizes, cells) * self._density_of_one
+            return approach.asked_speed(given, densities, loads, self._problem.kinetic, time)
+        if self._problem.kinetic:
+            ahead = self._mean_speed(fleet.vehicles, approach.weights, own)
+            return approach.followers_speed(given, densities, own, ahead)
+        return own
+
+    def most_arrivals(self, duration: float) -> int:
+        """Of one class in one sweep."""
+        densest = max(self._entering["density"].tolist())
+        return math.ceil(densest * duration / self._problem.vehicle_mass) + 1
+
+    def let_in(self, progress: NDArray, inbox: NDArray) -> None:
+        """Fill the `inbox`, and note in the `progress` how many are arriving."""
+        self._enter(progress, self._entering, self._inlet, self._problem.vehicle_mass, inbox)
 
 
 class Exit:
     """Fills the cells of a halo that lie past the end. `look` comes first in each step."""
 
-    def __init__(self, problem: ParticleProblem, end: End) -> None:
-        self._problem, self._end = problem, end
-        self._fill = Compiled(_fill)
+    def __init__(self, problem: ParticleProblem) -> None:
+        self._problem, self._fill = problem, Compiled(_fill)
+        self._ends = [each.downstream for each in problem.road.each_class if each.downstream]
         self.look(0.0, 0)
 
     def look(self, time: float, sweep: int) -> None:
-        self._beyond, self._sweep = self._end.at(time), sweep
-        self.per_cell = self._beyond.density * self._problem.grid.dx / self._problem.vehicle_mass
+        self._beyond, self._sweep = [end.at(time) for end in self._ends], sweep
+        dx, mass = self._problem.grid.dx, self._problem.vehicle_mass
+        self._per_cell = [beyond.density * dx / mass for beyond in self._beyond]
+        self.fullest = sum(map(math.ceil, self._per_cell))
 
-    def counts(self, cells: int) -> Integers:
-        """Of the first `cells` cells past the end."""
-        totals: Reals = self.per_cell * np.arange(cells + 1) + random.even(
-            self._problem.seed, self._sweep
-        )
-        return np.diff(np.floor(totals)).astype(np.int64)
+    def count(self, counts: Integers) -> None:
+        """Fill in [cell, class] for the first cells past the end."""
+        for k, each in enumerate(self._problem.each_class):
+            luck = random.even(each.seed, self._sweep)
+            counts[:, k] = np.diff(np.floor(self._per_cell[k] * np.arange(len(counts) + 1) + luck))
 
     def fill(self, fleet: Fleet, cells: int) -> None:
         """The last `cells` of the fleet's halo, whose edges are in place."""
-        _, state, spread, _ = self._beyond
-        span = fleet.span(len(fleet.edges) - 1 - cells, -1)
+        _, state, spread, _ = self._beyond[0]  # No rule with classes reads a partner's state.
+        span = fleet.span(len(fleet.starts) - 1 - cells, -1)
         seed, top = self._problem.seed, self._problem.driver.top_state
         self._fill(seed, self._sweep, state, spread, top, fleet.offset[span], fleet.state[span])
 
@@ -110,40 +127,49 @@ def _state(word: np.uint64, mean: float, spread: float, top: float) -> float:
 
 
 def _enter(
-    seed: int,
-    sweep: int,
-    before: Entering,
-    entrance: NDArray,
-    dt: float,
-    per_flow: float,
-    stride: float,
-    travellers: NDArray,
-) -> int:
-    """They enter at even times, and the faster a state is, the more often it comes."""
-    key, inlet = random.stream(seed, sweep, 0, Purpose.ENTER.value), entrance[0]
-    mean_speed = fastest = 0.0
+    progress: NDArray, entering: NDArray, inlet: NDArray, vehicle_mass: float, inbox: NDArray
+) -> None:
+    at = progress[0]
+    per_flow = at.duration / vehicle_mass
+    for k in range(len(inlet)):
+        before = entering[k]
+        room = before.density * _speeds(before)[0]
+        inlet[k].demand = before.demand if before.demand < np.inf else room
+        inlet[k].room = room * per_flow * (1 + ROUND_OFF)
+    if entering[0].demand < np.inf:  # Given densities leave each class its own room.
+        ration(inlet, per_flow)
+    for k in range(len(inlet)):
+        key = random.stream(entering[k].seed, at.number, 0, Purpose.ENTER.value)
+        at.arriving[k] = admit_whole(inlet[k], per_flow, random.uniform(key))
+        _make_travellers(key, entering[k], at.stride, inbox[k, : at.arriving[k]])
+    book(inlet, at.duration)
+
+
+@inline
+def _speeds(before: Any) -> tuple[float, float]:
+    """The mean and the highest."""
+    mean = fastest = 0.0
     for k in range(STATES_TRIED):
         state = before.mean + before.spread * ((2 * k + 1) / STATES_TRIED - 1)
         speed = physics.speed(min(max(state, 0.0), before.top))
-        mean_speed, fastest = mean_speed + speed / STATES_TRIED, max(fastest, speed)
-    fastest = max(fastest, physics.speed(min(before.mean + before.spread, before.top)))
-    room, shift = before.density * mean_speed, random.uniform(key)
-    inlet.demand = before.demand if before.demand < np.inf else room
-    entering, draws = admit_whole(inlet, room * per_flow * (1 + ROUND_OFF), per_flow, shift), 0
-    book(inlet, dt)
-    for k in range(entering):
+        mean, fastest = mean + speed / STATES_TRIED, max(fastest, speed)
+    return mean, max(fastest, physics.speed(min(before.mean + before.spread, before.top)))
+
+
+@inline
+def _make_travellers(key: np.uint64, before: Any, stride: float, travellers: NDArray) -> None:
+    """They enter at even times, and the faster a state is, the more often it comes."""
+    fastest, draws = _speeds(before)[1], 0
+    for k in range(len(travellers)):
         while True:
             draws += 1
             word = random.bits(key, draws)
             state = _state(word, before.mean, before.spread, before.top)
             if random.uniform(word) * fastest <= physics.speed(state):
                 break
-        along = (k + random.uniform(random.bits(key, 0))) / entering
-        travellers[k]["offset"], travellers[k]["state"] = (
-            np.uint32(along * physics.speed(state) * stride),
-            state,
-        )
-    return entering
+        along = (k + random.uniform(random.bits(key, 0))) / len(travellers)
+        travellers[k]["offset"] = np.uint32(along * physics.speed(state) * stride)
+        travellers[k]["state"] = state
 
 
 def _fill(
@@ -156,7 +182,7 @@ def _fill(
 
 
 def _mean_speed(vehicles: Vehicles, weights: Reals, if_nobody: float) -> float:
-    """Of the first cells, each counted by its weight and its vehicles."""
+    """Of the first cells, each counted by its weight and its vehicles. There is one class."""
     total = speeds = 0.0
     for cell in range(len(weights)):
         first, count = vehicles.edges[cell], vehicles.edges[cell + 1] - vehicles.edges[cell]

@@ -5,6 +5,8 @@
 A sweep writes every cell a little to the left of where it read it. Partners are therefore read
 in their old state without a second copy, the memory just read is the memory next written, and
 no cell needs room of its own to grow. When the room on the left runs out, all is moved back.
+
+Within a cell, class follows class. The vehicles of one class in one cell are a group.
 """
 
 from typing import NamedTuple
@@ -30,7 +32,7 @@ class Vehicles(NamedTuple):
 
     offset: Words
     state: Reals
-    edges: Integers
+    edges: Integers  # of the groups
 
 
 def _place(size: int, count: int, largest: int, before: int, after: int) -> tuple[int, int]:
@@ -51,24 +53,27 @@ _compiled_place = jit(_place)
 
 @jit
 def make_room(
-    vehicles: Vehicles, cells: int, largest: int, before: int, after: int, filled: int
+    vehicles: Vehicles, groups: int, largest: int, before: int, after: int, filled: int
 ) -> bool:
     """`Fleet.make_room`, unless that takes new arrays."""
     offset, state, edges = vehicles
-    start, count = edges[0], edges[cells] - edges[0]
+    start, count = edges[0], edges[groups] - edges[0]
     if start >= before and start + count + after + OVERREAD <= len(state):
         return True
     size, to = _compiled_place(len(state), count, largest, before, after)
     if size == len(state):
         shift(offset, to, start, count + filled)
         shift(state, to, start, count + filled)
-        for cell in range(len(edges)):
-            edges[cell] += to - start
+        for group in range(len(edges)):
+            edges[group] += to - start
     return size == len(state)
 
 
 class Fleet:
-    """Cell `first_cell + k` occupies `edges[k]:edges[k + 1]`; halo cells follow the own ones."""
+    """Cell `first_cell + k` occupies `starts[k]:starts[k + 1]`; halo cells follow the own ones.
+
+    Counts are given as [cell, class].
+    """
 
     def __init__(self, first_cell: int, counts: Integers, halo_cells: int) -> None:
         self.halo_cells = halo_cells
@@ -79,23 +84,33 @@ class Fleet:
 
     def _index(self, first_cell: int, counts: Integers, start: int) -> None:
         self.first_cell = first_cell
-        self.cells, self.all_counts = len(counts), np.zeros(len(counts) + self.halo_cells, np.int64)
-        self.counts = self.all_counts[: self.cells]
-        self.counts[:] = counts
-        self.edges = np.full(self.cells + self.halo_cells + 1, start + counts.sum())
-        self.edges[: self.cells] = start + np.cumsum(counts) - counts
+        self.cells, self.classes = counts.shape
+        self.all_counts = np.zeros((self.cells + self.halo_cells, self.classes), np.int64)
+        self.by_class = self.all_counts[: self.cells]
+        self.by_class[:] = counts
+        self.edges = start + np.concatenate([[0], np.cumsum(self.all_counts)])
+        self.starts = self.edges[:: self.classes]
+
+    @property
+    def counts(self) -> Integers:
+        return self.by_class.sum(axis=1)
 
     @property
     def count(self) -> int:
-        return int(self.edges[self.cells] - self.edges[0])
+        return int(self.starts[self.cells] - self.starts[0])
 
     @property
     def largest(self) -> int:
         return int(self.counts.max(initial=0))
 
+    def loads(self, sizes: Reals, cells: int | None = None) -> Reals:
+        """Of the own cells, or of so many from the first on. A vehicle counts by its size."""
+        counts = self.all_counts[: self.cells if cells is None else cells]
+        return (counts * sizes).sum(axis=1)  # A product of matrices would round by their size.
+
     def span(self, first: int, stop: int) -> slice:
         """Where the local cells first..stop-1 lie in `offset` and `state`."""
-        return slice(self.edges.item(first), self.edges.item(stop))
+        return slice(self.starts.item(first), self.starts.item(stop))
 
     def make_room(self, before: int, after: int, filled: int = 0) -> None:
         """Make sure of slots on both sides of the own cells. `filled` of those after are kept."""
@@ -116,7 +131,7 @@ class Fleet:
             keep_first = keep_stop = first_cell
             start = 0
         else:
-            start = int(self.edges[keep_first - self.first_cell])
+            start = int(self.starts[keep_first - self.first_cell])
         kept = counts[keep_first - first_cell : keep_stop - first_cell]
         gained_before = int(counts[: keep_first - first_cell].sum())
         self._index(keep_first, kept, start)

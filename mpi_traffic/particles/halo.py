@@ -1,6 +1,6 @@
 """Copies of the cells ahead of a rank's own, which its followers draw partners from.
 
-Each piece of a halo begins as one parcel: the counts of its cells, then its vehicles. A long
+Each piece of a halo begins as one parcel: the counts of its groups, then its vehicles. A long
 piece would need too large a copy, so its vehicles follow once there is room for them.
 """
 
@@ -17,7 +17,7 @@ from mpi_traffic.parallel.wire import Span, Wire, complete, receive, send
 from mpi_traffic.particles.fleet import Fleet, Vehicles
 
 MOST_IN_A_PARCEL = 2**14
-# Cells first..stop-1 of a fleet, halo included, and the address and size of their parcel.
+# Groups first..stop-1 of a fleet, halo included, and the address and size of their parcel.
 PIECE = np.dtype([(name, np.int64) for name in ("rank", "first", "stop", "parcel", "room")])
 
 
@@ -25,7 +25,7 @@ class Halo(NamedTuple):
     pieces: NDArray  # of dtype PIECE: those that this rank sends, then those that it receives
     sends: int
     with_states: bool
-    counts: Integers  # of the own cells, then those of the halo
+    counts: Integers  # of the own groups, then those of the halo
     parcels: NDArray
 
     @classmethod
@@ -33,14 +33,24 @@ class Halo(NamedTuple):
         sends, receives = ring.ahead(fleet.halo_cells)
         cells = [*sends, *((r, fleet.cells + a, fleet.cells + b) for r, a, b in receives)]
         vehicles = MOST_IN_A_PARCEL * (fleet.offset.itemsize + fleet.state.itemsize)
-        room = fleet.counts.itemsize * fleet.halo_cells + vehicles
+        room = fleet.all_counts[fleet.cells :].nbytes + vehicles
         parcels = np.empty(len(cells) * room, np.uint8)  # Untouched pages cost no memory.
-        pieces = [(*piece, parcels.ctypes.data + k * room, room) for k, piece in enumerate(cells)]
-        return cls(np.array(pieces, PIECE), len(sends), with_states, fleet.all_counts, parcels)
+        pieces = [
+            (
+                rank,
+                first * fleet.classes,
+                stop * fleet.classes,
+                parcels.ctypes.data + k * room,
+                room,
+            )
+            for k, (rank, first, stop) in enumerate(cells)
+        ]
+        counts = fleet.all_counts.reshape(-1)
+        return cls(np.array(pieces, PIECE), len(sends), with_states, counts, parcels)
 
 
 @jit
-def swap_parcels(wire: Wire, halo: Halo, vehicles: Vehicles, cells: int) -> None:
+def swap_parcels(wire: Wire, halo: Halo, vehicles: Vehicles, groups: int) -> None:
     """Set the edges of the halo. The counts of cells past an open end must be in place."""
     for k in range(len(halo.pieces)):
         piece = halo.pieces[k]
@@ -60,8 +70,8 @@ def swap_parcels(wire: Wire, halo: Halo, vehicles: Vehicles, cells: int) -> None
         piece = halo.pieces[k]
         counts, size = bytes_of(halo.counts, piece.first, piece.stop)
         copy_bytes(counts, piece.parcel, size)
-    for cell in range(cells, len(halo.counts)):
-        vehicles.edges[cell + 1] = vehicles.edges[cell] + halo.counts[cell]
+    for group in range(groups, len(halo.counts)):
+        vehicles.edges[group + 1] = vehicles.edges[group] + halo.counts[group]
 
 
 @jit

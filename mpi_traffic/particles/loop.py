@@ -21,11 +21,12 @@ from mpi_traffic.particles.fleet import CELL, Vehicles, make_room
 from mpi_traffic.particles.halo import Halo, fill_halo, swap_parcels
 from mpi_traffic.particles.partners import BLOCK
 from mpi_traffic.particles.progress import PHASES
-from mpi_traffic.particles.step import Speeds, Sweep, settle_first_cell
+from mpi_traffic.particles.step import Speeds, Sweep, count_groups, settle_first_group
 from mpi_traffic.stepping import next_step
 
-# The stages of a step. Those from PLAN to SETTLE come once for each sweep.
-BEGIN, PLAN, SURROUND, SWEEP, SETTLE, END = range(6)
+# The stages of a step. Those from PLAN to SETTLE come once for each sweep, and the last two of
+# them once for each class.
+BEGIN, PLAN, SURROUND, SWEEP, PASS, SETTLE, END = range(7)
 # Why the loop returns.
 FINISHED, NEEDS_MEMORY, NEEDS_ENDS_AND_RAMPS = range(3)
 TIME_STEP, HALO, MIGRATION = range(len(PHASES))
@@ -41,7 +42,6 @@ class Pace(NamedTuple):
     seed: int
     dx: float
     longest_step: float
-    rate: float
     highest_rate: float  # in kinetic sampling, for each vehicle of the cell picked; else 0
     is_closed: bool  # nobody enters or joins the road
 
@@ -51,7 +51,7 @@ class Neighbours(NamedTuple):
     ranks: int
     behind: int  # the rank that the first cell's arrivals come from, or NOBODY at an open start
     ahead: int  # the rank that the last cell's leavers go to, or NOBODY
-    inbox: NDArray  # for those arrivals
+    inbox: NDArray  # for those arrivals, with a row for each class
     halo: Halo
 
 
@@ -66,22 +66,23 @@ def take_steps(
 ) -> int:
     """Until the steps that were asked for are FINISHED, or the loop NEEDS something."""
     wire, ranks, behind, ahead, inbox, halo = neighbours
-    progress, _, vehicles, stretch, newcomers, _, _, crossing = sweep
+    progress, vehicles, stretch, newcomers, _, _, crossing = sweep
     leavers, holes = crossing.last_leavers, crossing.first_holes
-    at, edges, cells = progress[0], vehicles.edges, stretch.cells
+    at, edges, classes = progress[0], vehicles.edges, len(stretch.classes)
+    groups = stretch.cells * classes
     at.clock = nanoseconds()
     while True:
         if at.stage == BEGIN:
             _choose_step(at, pace, wire, ranks)
             _book(at, TIME_STEP)
-            swap_parcels(wire, halo, vehicles, cells)
-            at.stage = PLAN if cells else END
+            swap_parcels(wire, halo, vehicles, groups)
+            at.stage = PLAN if groups else END
         if at.stage == PLAN:
             _plan_sweep(at, pace)
-            at.slide, at.stage = _slide(at, vehicles), SURROUND
+            at.slide, at.stage = _slide(at, vehicles, classes), SURROUND
         if at.stage == SURROUND:
             if at.swept == 0:
-                if not _make_room(at, vehicles, cells, at.slide, edges[-1] - edges[cells]):
+                if not _make_room(at, vehicles, groups, at.slide, edges[-1] - edges[groups]):
                     return NEEDS_MEMORY
                 fill_halo(wire, halo, vehicles)
                 _book(at, HALO)
@@ -90,29 +91,33 @@ def take_steps(
                 return NEEDS_ENDS_AND_RAMPS
         if at.stage == SWEEP:
             in_halo = 0 if at.swept else at.after
-            has_room = _make_room(at, vehicles, cells, at.slide + at.joining, in_halo)
-            if not has_room or at.fullest + at.joining > len(leavers):
+            has_room = _make_room(at, vehicles, groups, at.slide + at.joining, in_halo)
+            if not has_room or at.fullest + at.joining > leavers.shape[1]:
                 return NEEDS_MEMORY
-            if find_speeds.address and at.chance:
+            if find_speeds.address and at.meeting_time:
                 call_at(enter(find_speeds, at.middle), speeds)
             call_at(enter(sweep_cells, at.middle), sweep)
-            at.clock = nanoseconds()
+            at.clock, at.passing, at.stage = nanoseconds(), 0, PASS
+        k = at.passing
+        if at.stage == PASS:
             if ahead != NOBODY:
-                send(wire, ahead, bytes_of(leavers, 0, at.leaving))
+                send(wire, ahead, bytes_of(leavers[k], 0, at.leaving[k]))
             if behind != NOBODY:
-                at.arriving = size_of_next(wire, behind) // TRAVELLER_BYTES
+                at.arriving[k] = size_of_next(wire, behind) // TRAVELLER_BYTES
             at.stage = SETTLE
         if at.stage == SETTLE:
-            has_room = _make_room(at, vehicles, cells, at.arriving + at.joining, 0)
-            if not has_room or at.arriving + at.joining + at.holes >= len(inbox):
+            has_room = _make_room(at, vehicles, groups, at.arriving[k] + at.joining, 0)
+            if not has_room or at.arriving[k] + at.joining + at.holes[k] >= inbox.shape[1]:
                 return NEEDS_MEMORY
             if behind != NOBODY:
-                receive(wire, behind, bytes_of(inbox, 0, at.arriving))
+                receive(wire, behind, bytes_of(inbox[k], 0, at.arriving[k]))
             complete(wire)
-            settle_first_cell(at, vehicles, stretch, newcomers, holes, inbox, halo.counts)
-            _book(at, MIGRATION)
-            at.swept += 1
-            at.stage = PLAN if at.swept < at.sweeps else END
+            settle_first_group(at, vehicles, stretch, newcomers, holes[k], inbox[k])
+            at.passing, at.stage = k + 1, PASS
+            if at.passing == classes:
+                at.fullest, at.swept = count_groups(edges, stretch, halo.counts), at.swept + 1
+                at.stage = PLAN if at.swept < at.sweeps else END
+                _book(at, MIGRATION)
         if at.stage == END:
             at.time, at.stage = at.next_time, BEGIN
             at.first_sweep += at.sweeps
@@ -144,7 +149,7 @@ def _choose_step(at: Any, pace: Pace, wire: Wire, ranks: int) -> None:
 @jit
 def _plan_sweep(at: Any, pace: Pace) -> None:
     """Only the first sweep of a step has a chance of meetings."""
-    at.number, at.chance = at.first_sweep + at.swept, 0.0 if at.swept else pace.rate * at.dt
+    at.number, at.meeting_time = at.first_sweep + at.swept, 0.0 if at.swept else at.dt
     at.middle, at.duration = at.time + at.dt * (at.swept + 0.5) / at.sweeps, at.dt / at.sweeps
     stride = at.duration / pace.dx * CELL
     at.stride = stride if stride < LONGEST_STRIDE else LONGEST_STRIDE
@@ -155,7 +160,7 @@ def _plan_sweep(at: Any, pace: Pace) -> None:
 
 
 @jit
-def _slide(at: Any, vehicles: Vehicles) -> int:
+def _slide(at: Any, vehicles: Vehicles, classes: int) -> int:
     """How much further left a sweep must write, for every cell to be clear of its old self.
 
     The first cell's open holes push all others to the right: at most one for each vehicle that
@@ -163,16 +168,16 @@ def _slide(at: Any, vehicles: Vehicles) -> int:
     """
     offset, nearest = tail(vehicles.offset, vehicles.edges[0]), CELL - 2 - int(at.stride)
     slide = at.fullest + BLOCK
-    for slot in range(vehicles.edges[1] - vehicles.edges[0]):
+    for slot in range(vehicles.edges[classes] - vehicles.edges[0]):
         slide += np.int32(offset[slot]) >= np.int32(nearest)
     return slide
 
 
 @jit
-def _make_room(at: Any, vehicles: Vehicles, cells: int, before: int, after: int) -> bool:
+def _make_room(at: Any, vehicles: Vehicles, groups: int, before: int, after: int) -> bool:
     """Notes what it was asked, for Python to do if it fails."""
     at.before, at.after, at.filled = before, after, after if at.stage == SWEEP else 0
-    return make_room(vehicles, cells, at.fullest, before, after, at.filled)
+    return make_room(vehicles, groups, at.fullest, before, after, at.filled)
 
 
 @jit

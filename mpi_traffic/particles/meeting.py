@@ -18,8 +18,9 @@ from mpi_traffic.particles.partners import BLOCK, Partners, whole_runs
 
 
 class Terms(NamedTuple):
-    """The numbers that all meetings and moves of a sweep share."""
+    """The numbers that all meetings and moves of a class share in a sweep."""
 
+    which: float  # the number of the class
     dx: float
     eta: float
     parameter: float  # the rule's a or λ
@@ -31,10 +32,10 @@ class Terms(NamedTuple):
 
 
 class Block(NamedTuple):
-    """Consecutive followers of one cell."""
+    """Consecutive followers of one group."""
 
     size: int
-    in_cell: int  # how many vehicles that cell holds
+    in_cell: int  # how many vehicles their cell holds
     offset: Words
     state: Reals
     new_offset: Words
@@ -122,7 +123,7 @@ def _meeting(
     gap = within * unit if physics.own_cell else fused(within, unit, ahead * terms.dx)
     # A cell is picked whatever it holds, so kinetic sampling weighs it by its vehicles here.
     weight = others if physics.kinetic else choose(others > 0.0, 1.0, terms.least_weight)
-    kernel = physics.kernel(gap, terms.eta)
+    kernel = physics.kernel_of_class(terms.which, gap, terms.eta)
     # Luck is read with a sign, as only such integers are quick to convert.
     lucky = np.int32(drawn.luck[i]) < fused(2.0**32 * terms.chance * weight, kernel, -(2.0**31))
     accepted = lucky & is_below(gap, terms.eta)

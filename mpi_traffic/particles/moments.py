@@ -35,12 +35,15 @@ class Moments:
         self._problem = problem
         self._add_up = Compiled(_add_up, Physics(**problem.driver.functions))
 
-    def of(self, fleet: Fleet, team: Team) -> dict[str, Reals]:
+    def of(self, fleet: Fleet, team: Team, classes: slice) -> dict[str, Reals]:
         problem, carried = self._problem, self._problem.driver.state
         cells, bins = problem.grid.cells, problem.output_grid.cells
         rows = np.zeros((len(Sums._fields), cells + bins))
         sums, histogram = Sums(*rows), np.zeros((bins, problem.speed_bins), np.int64)
-        self._add_up(fleet.vehicles, fleet.first_cell, fleet.cells, cells, sums, histogram)
+        low, high, _ = classes.indices(fleet.classes)
+        firsts, stops = (fleet.edges[k :: fleet.classes][: fleet.cells] for k in (low, high))
+        slots = np.column_stack([firsts, stops])
+        self._add_up(fleet.vehicles, fleet.first_cell, slots, cells, sums, histogram)
         team.sum(rows)
         if sums.invalid.any():
             raise TrafficError(
@@ -68,15 +71,16 @@ class Moments:
 def _add_up(
     vehicles: Vehicles,
     first_cell: int,
-    cells: int,
+    slots: Integers,
     cells_in_ring: int,
     sums: Sums,
     histogram: Integers,
 ) -> None:
+    """`slots` has the first and the stop of those that count, for each cell."""
     bins, speed_bins = histogram.shape
-    for local in range(cells):
+    for local in range(len(slots)):
         cell = first_cell + local
-        for slot in range(vehicles.edges[local], vehicles.edges[local + 1]):
+        for slot in range(slots[local, 0], slots[local, 1]):
             position = cell + (vehicles.offset[slot] + 0.5) / CELL
             at = min(int(position * (bins / cells_in_ring)), bins - 1)
             state = vehicles.state[slot]

@@ -42,7 +42,8 @@ class Window(NamedTuple):
 
     cells: int
     edges: Integers
-    speeds: Reals  # V in each, if the rule meets that
+    speeds: Reals  # the followers' V in each, if the rule meets that
+    followers: int  # how many of their class their cell holds
 
 
 @inline
@@ -52,7 +53,7 @@ def draw(
     """Partners for the followers in slots first..first+size-1 of a cell."""
     fewest_runs = FEWEST_RUNS if window.cells < FEWEST_RUNS else window.cells
     # Signed again at once: Numba makes a float of a signed and an unsigned integer.
-    length = int(np.int64(np.uint32(window.edges[1] - window.edges[0]) // np.uint32(fewest_runs)))
+    length = int(np.int64(np.uint32(window.followers) // np.uint32(fewest_runs)))
     if length >= SHORTEST_RUN:
         _draw_runs(key, vehicles, window, first, size, RUN if length > RUN else length, drawn)
     else:
@@ -113,11 +114,11 @@ def _draw_runs(
 ) -> None:
     """Consecutive followers take consecutive vehicles: one vector load, not many scattered ones.
 
-    The runs of a cell are spread evenly over the window from a random start, and each begins at a
-    random vehicle. So a follower's partner has the same law as in `_draw_each`. A cell is kept in
+    The runs of a group are spread evenly over the window from a random start, and each begins at a
+    random vehicle. So a follower's partner has the same law as in `_draw_each`. A group is kept in
     random order, so neighbours in a run are as unrelated as any two vehicles.
     """
-    spacing = np.uint32(2**32 - 1) // np.uint32(window.edges[1] - window.edges[0])
+    spacing = np.uint32(2**32 - 1) // np.uint32(window.followers)
     rotation = random.word(key, -1)
     i = 0
     while i < size:

@@ -23,7 +23,7 @@ def most_vehicles(problem: ParticleProblem, duration: float) -> Reals:
     slices = road.initial_on(grid)
     masses = slices.per_cell(slices.mass)
     if road.is_open or road.on_ramps:
-        masses = np.maximum(masses, road.densest * grid.dx)
+        masses = np.maximum(masses, road.densest * grid.dx / min(road.sizes))
     if not (road.is_open or road.off_ramps):  # What a ramp forces into a jam has no way out.
         forced = sum(ramp.flow.at(road.densest, road.sample_times).mean() for ramp in road.on_ramps)
         masses = masses + np.nan_to_num(forced) * duration / grid.cells
@@ -31,7 +31,7 @@ def most_vehicles(problem: ParticleProblem, duration: float) -> Reals:
 
 
 class Placement:
-    """How many vehicles start in each cell, and the means to make them."""
+    """How many vehicles of one class start in each cell, and the means to make them."""
 
     def __init__(self, problem: ParticleProblem) -> None:
         self._seed, self._stratified, self._grid = problem.seed, problem.stratified, problem.grid
@@ -55,12 +55,13 @@ class Placement:
         passed = np.floor(vehicles * (totals / totals[-1]) + generator.random())
         return np.diff(np.minimum(passed, vehicles).astype(np.int64), prepend=0)
 
-    def fill(self, fleet: Fleet) -> None:
+    def fill(self, fleet: Fleet, which: int) -> None:
         slices = self._slices
         Compiled(_fill)(
             fleet.vehicles,
             fleet.first_cell,
-            fleet.cells,
+            fleet.by_class,
+            which,
             self._seed,
             self._stratified,
             np.searchsorted(slices.cell, np.arange(self._grid.cells + 1)),
@@ -74,7 +75,8 @@ class Placement:
 def _fill(
     vehicles: Vehicles,
     first_cell: int,
-    cells: int,
+    counts: Integers,
+    which: int,
     seed: int,
     stratified: bool,
     first_slice: Integers,
@@ -84,9 +86,9 @@ def _fill(
     spread: Reals,
 ) -> None:
     """Place vehicles by inverting the cumulative mass. `slice_edges` are in cell widths."""
-    for local in range(cells):
+    for local in range(len(counts)):
         cell = first_cell + local
-        start, count = vehicles.edges[local], vehicles.edges[local + 1] - vehicles.edges[local]
+        start, count = vehicles.edges[local * counts.shape[1] + which], counts[local, which]
         offset, state = vehicles.offset[start:], vehicles.state[start:]
         position_key = random.stream(
             seed, BEFORE_THE_FIRST_SWEEP, cell, Purpose.START_POSITION.value

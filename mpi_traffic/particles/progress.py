@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mpi_traffic import limits
+
 # The phases whose time the loop measures. The rest of a step is spent on the vehicles.
 PHASES = ("time step", "halo", "migration")
 
@@ -24,14 +26,15 @@ PROGRESS = np.dtype(
         ("number", np.int64),
         ("middle", np.float64),  # in time
         ("duration", np.float64),
-        ("chance", np.float64),  # these three as in Terms
-        ("stride", np.float64),
+        ("meeting_time", np.float64),  # Δt in the first sweep of a step, then 0
+        ("stride", np.float64),  # these two as in Terms
         ("dither", np.float64),
         ("slide", np.int64),  # how many slots further left the cells are written, if nobody joins
         ("joining", np.int64),  # from ramps
-        ("holes", np.int64),  # left in the first cell
-        ("leaving", np.int64),  # the last cell
-        ("arriving", np.int64),  # in the first cell
+        ("holes", np.int64, limits.CLASSES),  # left in the first cell
+        ("leaving", np.int64, limits.CLASSES),  # the last cell
+        ("arriving", np.int64, limits.CLASSES),  # in the first cell
+        ("passing", np.int64),  # the class that is being passed on to the next rank
         ("fullest", np.int64),  # the most vehicles in an own cell
         # The room that the fleet was last asked for, as in `Fleet.make_room`
         ("before", np.int64),

@@ -1,7 +1,7 @@
 """The two ways to sample partners: their window, their time step and their acceptance."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi_traffic.grid import TOLERANCE
 from mpi_traffic.problem.particles import STEPS_PER_ETA, ParticleProblem
@@ -24,6 +24,16 @@ class Sampling:
 
     @classmethod
     def of(cls, problem: ParticleProblem) -> "Sampling":
+        """Of several classes, the widest window, the highest rate and the shortest step."""
+        each = [cls._of_class(of_class) for of_class in problem.each_class]
+        return replace(
+            max(each, key=lambda sampling: sampling.highest_rate),
+            window=max(sampling.window for sampling in each),
+            longest_step=min(sampling.longest_step for sampling in each),
+        )
+
+    @classmethod
+    def _of_class(cls, problem: ParticleProblem) -> "Sampling":
         meetings, bound = problem.meetings, problem.longest_step
         epsilon, gain, kernel = meetings.epsilon, meetings.gain, meetings.look_ahead
         reach = kernel.eta / problem.grid.dx

@@ -14,7 +14,7 @@ from mpi_traffic.particles.sampling import Sampling
 from mpi_traffic.particles.sweeper import Sweeper
 from mpi_traffic.particles.transfer import Transfer
 from mpi_traffic.problem.particles import ParticleProblem
-from mpi_traffic.stepping import Outside, Saved, Slab, State, Stopwatch, Tally
+from mpi_traffic.stepping import ALL, Outside, Saved, Slab, State, Stopwatch, Tally
 
 # A look at the balance is a collective, and with a hand-over it costs about 300,000 vehicle-steps.
 # So a rank does more than that between two looks, as long as it takes from 2 to 20 steps.
@@ -35,10 +35,9 @@ class ParticleSolver:
         saved: Saved | None = None,
     ) -> None:
         if saved and "vehicle_mass" in saved.counters:  # It may depend on the end time.
-            counters = saved.counters
-            problem = replace(
-                problem, vehicle_mass=counters["vehicle_mass"], count=counters["count"]
-            )
+            mass, count = saved.counters["vehicle_mass"], saved.counters["count"]
+            classes = tuple(replace(each, vehicle_mass=mass) for each in problem.classes)
+            problem = replace(problem, vehicle_mass=mass, count=count, classes=classes)
         self.problem, self._team, self._stopwatch = problem, team, stopwatch
         self.sampling, self._dx = Sampling.of(problem), problem.grid.dx
         self._moments = Moments(problem)
@@ -46,9 +45,10 @@ class ParticleSolver:
         if saved:
             self._restore(saved)
         else:
-            placement = Placement(problem)
-            self._share_out(placement.counts)
-            placement.fill(self.fleet)
+            placements = [Placement(each) for each in problem.each_class]
+            self._share_out(np.column_stack([placement.counts for placement in placements]))
+            for k, placement in enumerate(placements):
+                placement.fill(self.fleet, k)
         self._inlets = Inlets(problem.road, problem.grid, saved)
         self.sweeper = Sweeper(problem, self.sampling, self.transfer, self._inlets, stopwatch)
         self._next_balance = self.steps
@@ -71,8 +71,8 @@ class ParticleSolver:
 
     def rebalance(self) -> None:
         ring = self.transfer.ring
-        counts = ring.whole(self.fleet.counts)
-        dt = self.sampling.time_step(counts.max() or 1)
+        counts = ring.whole(self.fleet.by_class)
+        dt = self.sampling.time_step(counts.sum(axis=1).max() or 1)
         steps = self.transfer.rebalance(counts) * self._dx / dt
         if self.transfer.ring is not ring:
             self._inlets.share(ring)
@@ -81,35 +81,39 @@ class ParticleSolver:
         self._next_balance = self.steps + steps_between_balances(steps, mean)
         self._stopwatch.lap("balance")
 
-    def tally(self) -> Tally:
-        return Tally(*self.transfer.ring.whole(self.transfer.ledger).T * self.problem.vehicle_mass)
+    def tally(self, classes: slice = ALL) -> Tally:
+        ledger = self.transfer.ring.whole(self.transfer.ledger)
+        counted = ledger.reshape(len(ledger), self.fleet.classes, -1)[:, classes].sum(axis=1)
+        return Tally(*counted.T * self.problem.vehicle_mass)
 
-    def outside(self) -> Outside:
-        return self._inlets.outside(self.transfer.ring, self.problem.vehicle_mass)
+    def outside(self, classes: slice = ALL) -> Outside:
+        return self._inlets.outside(self.transfer.ring, classes, self.problem.vehicle_mass)
 
-    def profiles(self) -> dict[str, Reals]:
-        return self._moments.of(self.fleet, self._team)
+    def profiles(self, classes: slice = ALL) -> dict[str, Reals]:
+        return self._moments.of(self.fleet, self._team, classes)
 
-    def count(self) -> int:
+    def count(self, classes: slice = ALL) -> int:
         """The vehicles on all ranks, counted afresh."""
-        return self._team.sum(np.array([self.fleet.count])).item()
+        fleet = self.fleet
+        groups = np.diff(fleet.edges[: fleet.by_class.size + 1]).reshape(fleet.by_class.shape)
+        return self._team.sum(np.array([groups[:, classes].sum()])).item()
 
     def state(self) -> State:
         ring = self.transfer.ring
-        counts = ring.whole(self.fleet.counts)
+        counts = ring.whole(self.fleet.by_class)
         counters = {"time": self.time, "steps": self.steps, "sweeps": self._sweeps}
         weights = {"vehicle_mass": self.problem.vehicle_mass, "count": self.problem.count}
         return State(
             counters | weights | self._inlets.counters(ring),
-            {"counts": Slab(self.fleet.counts, ring.first, ring.cells), **self._slabs(counts)},
+            {"counts": _by_group(self.fleet.by_class, ring), **self._slabs(counts)},
         )
 
     def _restore(self, saved: Saved) -> None:
         self.time, self.steps = saved.counters["time"], saved.counters["steps"]
         self._sweeps = saved.counters["sweeps"]
         ring = Ring(self._team, even_bounds(self.problem.grid.cells, self._team.size))
-        share = np.empty(ring.stop - ring.first, np.int64)
-        saved.read("counts", Slab(share, ring.first, ring.cells))
+        share = np.empty((ring.stop - ring.first, len(self.problem.each_class)), np.int64)
+        saved.read("counts", _by_group(share, ring))
         counts = ring.whole(share)
         self._share_out(counts)
         for name, slab in self._slabs(counts).items():
@@ -126,3 +130,8 @@ class ParticleSolver:
         if self.problem.road.is_tallied:
             slabs["ledger"] = Slab(self.transfer.ledger, fleet.first_cell, len(counts))
         return slabs
+
+
+def _by_group(counts: Integers, ring: Ring) -> Slab:
+    classes = counts.shape[1]
+    return Slab(counts.reshape(-1), ring.first * classes, ring.cells * classes)

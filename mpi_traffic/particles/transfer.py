@@ -19,25 +19,30 @@ LEDGER = np.dtype([(name, np.float64) for name in Tally._fields])
 
 
 class Transfer:
-    """Owns this rank's fleet, the ledger of its cells, and its place in the ring."""
+    """Owns this rank's fleet, the ledger of its cells, and its place in the ring.
+
+    `counts` are those of the whole road, as [cell, class].
+    """
 
     def __init__(self, team: Team, counts: Integers, halo_cells: int, cut_open: bool) -> None:
         self._team = team
         self.ring = Ring(team, balance.best_bounds(_loads(counts), team.size), cut_open)
-        self.ledger = np.zeros((self.ring.stop - self.ring.first, len(Tally._fields)))
+        cells, numbers = self.ring.stop - self.ring.first, counts.shape[1] * len(Tally._fields)
+        self.ledger = np.zeros((cells, numbers))
         self.fleet = Fleet(self.ring.first, counts[self.ring.first : self.ring.stop], halo_cells)
         self._patience = 1
         self.worst_imbalance = 1.0
         self.rebalances = 0
 
-    def rebalance(self, counts: Integers) -> float:
+    def rebalance(self, by_class: Integers) -> float:
         """Move the bounds if it pays. Returns how far, in cells, traffic may go until next time."""
+        counts = by_class.sum(axis=1)
         mean = max(counts.sum(), 1) / self._team.size
         imbalance = balance.busiest(counts, self.ring.bounds) / mean
         self.worst_imbalance = max(self.worst_imbalance, imbalance)
-        bounds = balance.better_bounds(_loads(counts), self.ring.bounds)
+        bounds = balance.better_bounds(_loads(by_class), self.ring.bounds)
         if bounds is not None:
-            self.hand_over(counts, bounds)
+            self.hand_over(by_class, bounds)
         self._patience = 1 if bounds is not None else min(2 * self._patience, MOST_PATIENCE)
         fullest_at_a_bound = counts[self.ring.bounds - 1].max()
         cells = HEADROOM * mean / max(fullest_at_a_bound, counts.mean(), 1)
@@ -47,7 +52,7 @@ class Transfer:
         sends, receives = self.ring.route(bounds[:-1], bounds[1:])
         outgoing = [(to, stretch.copy()) for to, stretch in self._stretches(sends)]
         self.ring = ring = Ring(self._team, bounds, self.ring.cut_open)
-        old, self.ledger = self.ledger, np.empty((ring.stop - ring.first, len(Tally._fields)))
+        old, self.ledger = self.ledger, np.empty((ring.stop - ring.first, self.ledger.shape[1]))
         self.fleet.change_cells(ring.first, counts[ring.first : ring.stop])
         self._team.exchange(
             outgoing + [(to, old[first:stop]) for to, first, stop in sends],
@@ -68,4 +73,4 @@ class Transfer:
 
 def _loads(counts: Integers) -> Integers:
     """An empty cell is not quite free, which also shares out empty road."""
-    return counts + 1
+    return counts.sum(axis=1) + 1

@@ -36,12 +36,13 @@ class End:
     densities: Reals  # rising, at which V is searched for the one that carries a flow
     queues: bool = False  # demand that cannot enter waits
     seen: tuple[Formula, ...] = ()  # what else V is within the look-ahead of an entrance
+    share: Formula | None = None  # of one class, if the rest describes all classes together
     _phases: dict[tuple[int, bool], Traffic] = field(default_factory=dict, repr=False, init=False)
 
     @cached_property
     def _varying(self) -> list[Formula]:
         formulas = (self.density, self.flow, self.state, self.spread, self.V, *self.seen)
-        return [formula for formula in formulas if formula and formula.uses("t")]
+        return [formula for formula in (*formulas, self.share) if formula and formula.uses("t")]
 
     @cached_property
     def is_steady(self) -> bool:
@@ -94,6 +95,8 @@ class End:
                 ahead = (self._on_the_curve(speed, flow, times)[1] for speed in self.seen)
                 density = np.max([density, critical, *ahead], axis=0)
         state = self.V.at(density, times) if state is None else state
+        if self.share:
+            density, flow = np.array([density, flow]) * _values(self.share, times)
         return Traffic(*np.array([density, state, _values(self.spread, times), flow]))
 
     def highest_density(self, times: Reals) -> float:

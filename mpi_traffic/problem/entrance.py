@@ -12,7 +12,7 @@ NOBODY = 1e-12  # a mean density
 
 
 class Approach:
-    """`densities` are those of the first cells, one for each of the kernel's `weights`."""
+    """`densities` and `loads` are those of the first cells, one for each of the `weights`."""
 
     def __init__(self, end: End, driver: Driver, meetings: Meetings, grid: Grid) -> None:
         self.end, self._driver, self._slope = end, driver, meetings.pressure_slope
@@ -31,12 +31,12 @@ class Approach:
         return self.end.at(time, True).density if self._follows_speed_law else given.density
 
     def asked_speed(
-        self, given: Traffic, densities: Reals, by_vehicles: bool, time: float
+        self, given: Traffic, densities: Reals, loads: Reals, by_vehicles: bool, time: float
     ) -> float:
         """Of those who take their speed from V. A cell may count `by_vehicles` that it holds."""
         weights = self.weights * densities if by_vehicles else self.weights
         weights = weights if weights.sum() > NOBODY else self.weights
-        speeds = np.nan_to_num(self._driver.V.at(densities, self._places, time))
+        speeds = np.nan_to_num(self._driver.V.at(loads, self._places, time))
         asked = float((weights * speeds).sum() / weights.sum())
         if self.end.state is None:
             return asked

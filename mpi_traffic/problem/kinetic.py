@@ -16,3 +16,8 @@ class KineticProblem:
     meetings: Meetings
     states: int  # how many nodes the speed or headway has
     speed_bins: int  # of the distribution; 0 for none
+    classes: tuple["KineticProblem", ...] = ()
+
+    @property
+    def each_class(self) -> tuple["KineticProblem", ...]:
+        return self.classes or (self,)

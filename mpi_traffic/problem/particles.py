@@ -58,3 +58,8 @@ class ParticleProblem:
     longest_step: float | None
     output_grid: Grid
     speed_bins: int  # of the distribution; 0 for none
+    classes: tuple["ParticleProblem", ...] = ()
+
+    @property
+    def each_class(self) -> tuple["ParticleProblem", ...]:
+        return self.classes or (self,)

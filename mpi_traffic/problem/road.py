@@ -26,6 +26,7 @@ class Slices:
     density: Reals
     state: Reals  # the mean speed or headway
     spread: Reals
+    load: Reals  # of all classes together: the density that V sees
 
     @property
     def mass(self) -> Reals:
@@ -66,6 +67,18 @@ class Road:
     detectors: tuple[float, ...] = ()
     # Where a road is measured, the times at which its stations are read. Steps land on them too.
     readings: Reals = field(default_factory=lambda: np.empty(0))
+    # The road as each class has it: with its own traffic at the start, at the ends and on the
+    # ramps. `typical`, `densest` and `jam_at` are loads, to which a vehicle adds its `size`.
+    classes: tuple["Road", ...] = ()
+    size: float = 1.0
+
+    @property
+    def each_class(self) -> tuple["Road", ...]:
+        return self.classes or (self,)
+
+    @property
+    def sizes(self) -> tuple[float, ...]:
+        return tuple(each.size for each in self.each_class)
 
     @property
     def length(self) -> float:

@@ -1,6 +1,7 @@
 """The initial data on a grid, whether given as pieces, as formulas or as a measured profile."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from mpi_traffic.arrays import Reals
 from mpi_traffic.case import values
 from mpi_traffic.case.arithmetic import Arithmetic
 from mpi_traffic.case.tables import Initial
+from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.grid import Grid
 from mpi_traffic.measurements.profile import Profile
 from mpi_traffic.problem.road import Slices
@@ -15,6 +17,13 @@ from mpi_traffic.problem.state import Driver
 
 # Data that vary within a piece are sampled on at least this many slices of the road.
 FINE_SLICES = 2**16
+
+
+class Mix(NamedTuple):
+    """Where there are classes. Both are in x and t."""
+
+    share: Formula  # of the vehicles that are meant
+    mean_size: Formula  # of all
 
 
 def is_piecewise_constant(initial: Initial) -> bool:
@@ -29,6 +38,7 @@ def slice_road(
     driver: Driver,
     arithmetic: Arithmetic,
     needs_state: bool,
+    mix: Mix | None,
     grid: Grid,
     part: float = 0.5,
 ) -> Slices:
@@ -38,7 +48,8 @@ def slice_road(
     measured = profile.columns if profile else {}
     by_law = driver.state == "speed" and initial.speed is None and "speed" not in measured
     state_varies = needs_state and (profile or (by_law and driver.V.uses("x")))
-    if state_varies or not is_piecewise_constant(replace(initial, file=None)):
+    mix_varies = mix and mix.mean_size.uses("x")
+    if state_varies or mix_varies or not is_piecewise_constant(replace(initial, file=None)):
         cuts.append(Grid(grid.start, grid.end, FINE_SLICES).edges)
     elif profile:  # A straight density needs no more than a slice at each of its corners.
         beside = measured["x"] + np.array([[-1], [1]]) / FINE_SLICES
@@ -57,11 +68,11 @@ def slice_road(
         return found / arithmetic.scales.of(quantity)
 
     cell = np.minimum(((x - grid.start) / grid.dx).astype(np.int64), grid.cells - 1)
-    density = field("density", "density")
-    state = (
-        np.nan_to_num(driver.V.at(density, x, 0)) if by_law else field(driver.state, driver.state)
-    )
-    return Slices(edges, cell, density, state, field("spread", driver.state))
+    density = load = field("density", "density")
+    if mix:
+        density, load = density * mix.share.at(x, 0), density * mix.mean_size.at(x, 0)
+    state = np.nan_to_num(driver.V.at(load, x, 0)) if by_law else field(driver.state, driver.state)
+    return Slices(edges, cell, density, state, field("spread", driver.state), load)
 
 
 def _evaluate(

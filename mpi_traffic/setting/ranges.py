@@ -60,7 +60,8 @@ def require_within(
 
 
 def first_breach(case: Setting) -> Breach | None:
-    found = filter(None, map(_breach, [*_of_speed(case), *_of_ends(case), *_of_ramps(case)]))
+    of_speeds = (limits for each in case.each_class for limits in _of_speed(each))
+    found = filter(None, map(_breach, [*of_speeds, *_of_ends(case), *_of_ramps(case)]))
     return min(found, key=lambda breach: breach.time, default=None)
 
 
@@ -98,10 +99,14 @@ def _times(case: Setting, formulas: Collection[Formula], count: int = TIMES) -> 
 
 
 def highest_given_density(case: Setting) -> float:
-    road = case.solved_road
-    ends = (end.density for end in (road.upstream, road.downstream) if end and end.density)
-    given = [road.initial.density, *(density.at(road.sample_times) for density in ends)]
-    found = np.concatenate([*given, driving.densities_of_all_days(case)])
+    """With classes, the highest load."""
+    case = case.whole
+    road, times = case.solved_road, case.solved_road.sample_times * case.scales.time
+    given = [road.initial.load, driving.densities_of_all_days(case)]
+    for end, place in ((road.upstream, road.start), (road.downstream, road.end)):
+        if end and end.density:
+            given.append(end.density.at(road.sample_times) * case.mean_size.at(place, times))
+    found = np.concatenate(given)
     return float(found[np.isfinite(found)].max()) * case.scales.density
 
 
@@ -110,7 +115,7 @@ def _of_speed(case: Setting) -> Iterator[Range]:
     if case.state == "headway" or (case.units and not case.vehicles.has_speed_law):
         return
     speed, road, top = case.speed_formula, case.solved_road, case.scales.speed
-    key, given = "model.speed", case.model.speed
+    key, given = case.key("model.speed"), case.model.speed
     times = distinct(speed, "t", _times(case, [speed], FEW_TIMES if speed.uses("x") else TIMES))
     count = FEW_DENSITIES if speed.uses("x", "t") else DENSITIES
     rho = np.linspace(0, highest_given_density(case), count)
@@ -127,13 +132,14 @@ def _of_speed(case: Setting) -> Iterator[Range]:
         return
     places = np.union1d(road.initial.centres, road.sample_places[1:-1])
     within = road.initial.edges[1:-1].searchsorted(places, "right")
-    start = {"rho": road.initial.density[within] * case.scales.density, "x": places}
+    start = {"rho": road.initial.load[within] * case.scales.density, "x": places}
     yield Range(key, given, top, start, lambda t: speed.at(*start.values(), t), times[:1])
     for name, place in zip(tables.ENDS, (road.start, road.end), strict=True):
         if (density := getattr(getattr(case, name), "density", None)) is not None:
             formula = case.arithmetic.read(f"{name}.density", density, ("t",))
             # A negative density is its own breach.
             there = replace(formula, tree=("max", formula.tree, 0.0))
+            there = there.combined("*", case.mean_size.substitute(x=float(place)))
             law = speed.substitute(rho=there, x=float(place))
             what = "V the value "
             yield Range(f"{name}.density", density, top, {}, law.at, _times(case, [law]), what)

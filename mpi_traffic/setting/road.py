@@ -1,7 +1,7 @@
 """From the keys of a case to its road: the initial traffic, ends, ramps and switches."""
 
 import functools
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,34 +14,33 @@ from mpi_traffic.formulas.formula import PARAMETER, Formula
 from mpi_traffic.formulas.jumps import jumps
 from mpi_traffic.formulas.lookup import Lookup
 from mpi_traffic.grid import Grid
+from mpi_traffic.inlets import NO_METER
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.ramps import OffRamp, OnRamp
 from mpi_traffic.problem.road import Road, Slices, distinct
 from mpi_traffic.problem.state import Driver
 from mpi_traffic.setting import driving
-from mpi_traffic.setting.initial import slice_road
+from mpi_traffic.setting.initial import Mix, slice_road
 from mpi_traffic.setting.jam import jam_densities, past_all_peaks
 from mpi_traffic.setting.samples import peak_times, samples
 
 # If V never reaches 0, densities are provided for up to this many times the highest given at least.
 WITHOUT_A_JAM = 4
 CURVE_SAMPLES = 4097
-NO_METER = 1e200
 # An end has the V of the road just ahead of it, by this part of the length: V may jump there.
 CLEAR = 1e-12
 MOST_SEEN = 8
 
 
-def build_road(case: CaseData, driver: Driver) -> Road:
+def build_road(case: CaseData, driver: Driver, mix: Mix | None) -> Road:
+    """For all traffic together."""
     start, end, duration = case.road.start, case.road.end, case.time.end / case.scales.time
-    initial_on = functools.partial(
-        slice_road, case.initial, case.profile, driver, case.arithmetic, case.vehicles.needs_state
-    )
+    initial_on = slicer(case, driver, mix)
     initial = initial_on(Grid(start, end, 1))
     in_time = dict(formulas_in_time(case))
     formulas = {"model.speed": driver.V, **in_time}
     horizon = duration + min(end - start, duration)
-    switches = _jumps(formulas, "t", 0.0, horizon)
+    switches = jumps_of(formulas, "t", 0.0, horizon)
     peaks = np.append(peak_times(in_time.values(), duration, switches), driving.peak_times(case))
     road = Road(
         start,
@@ -53,7 +52,7 @@ def build_road(case: CaseData, driver: Driver) -> Road:
         jam_at=_never_full,
         switches=switches,
         horizon=horizon,
-        sample_places=samples([driver.V], "x", start, end, _jumps(formulas, "x", start, end)),
+        sample_places=samples([driver.V], "x", start, end, jumps_of(formulas, "x", start, end)),
         sample_times=np.union1d(samples(formulas.values(), "t", 0.0, duration, switches), peaks),
         on_ramps=tuple(_on_ramps(case, formulas, initial)),
         off_ramps=tuple(OffRamp(r.start, r.end, r.share) for r in case.ramp if r.share is not None),
@@ -64,12 +63,21 @@ def build_road(case: CaseData, driver: Driver) -> Road:
     ends = {}
     if case.road.ends == "open":
         ends = {name: _end(case, name, formulas, road, driver) for name in tables.ENDS}
-    road = _with_densities(case, road, driver.V, _highest_given(road, ends.values()))
+    largest = (
+        _highest(mix.mean_size.at(road.sample_places, road.sample_times[:, None])) if mix else 1
+    )
+    road = with_densities(case, road, driver.V, largest * _highest_given(road, ends.values()))
     upstream, downstream = (
         replace(ends[n], densities=road.densities(CURVE_SAMPLES)) if ends else None
         for n in tables.ENDS
     )
     return replace(road, upstream=upstream, downstream=downstream)
+
+
+def slicer(case: CaseData, driver: Driver, mix: Mix | None) -> Callable[..., Slices]:
+    """A road's `initial_on`."""
+    given = case.initial, case.profile, driver, case.arithmetic, case.vehicles.needs_state
+    return functools.partial(slice_road, *given, mix)
 
 
 def formulas_in_time(case: CaseData) -> Iterator[tuple[str, Formula]]:
@@ -84,7 +92,8 @@ def formulas_in_time(case: CaseData) -> Iterator[tuple[str, Formula]]:
             yield key, case.arithmetic.solved(key, given, ("rho", "t"), "flow")
 
 
-def _jumps(formulas: dict[str, Formula], variable: str, low: float, high: float) -> Reals:
+def jumps_of(formulas: dict[str, Formula], variable: str, low: float, high: float) -> Reals:
+    """`formulas` are by key."""
     found = np.empty(0)
     for key, formula in formulas.items():
         try:
@@ -104,10 +113,6 @@ def _on_ramps(case: CaseData, formulas: dict[str, Formula], initial: Slices) -> 
             yield OnRamp(ramp.start, ramp.end, flow, lone_state, meter, ramp.queue)
 
 
-def _constant(value: float) -> Formula:
-    return Formula(repr(value), ("t",), (PARAMETER, float(value)))
-
-
 def _end(
     case: CaseData, name: str, formulas: dict[str, Formula], road: Road, driver: Driver
 ) -> End:
@@ -123,23 +128,26 @@ def _end(
         )
         if upstream and (demand := driving.demand_series(case)):
             asked = Formula.of_table("t", Lookup(demand.times, demand.values, True))
-            return End(None, asked, None, _constant(initial.spread[at]), *shared, True)
-        return End(density, None, state, _constant(initial.spread[at]), *shared)
+            return End(None, asked, None, Formula.of_number(initial.spread[at], "t"), *shared, True)
+        return End(density, None, state, Formula.of_number(initial.spread[at], "t"), *shared)
     density, flow, state, spread = (
         formulas.get(f"{name}.{key}") for key in ("density", "flow", case.state, "spread")
     )
     kept = not getattr(case, name)
     follows_law = case.vehicles.follows_speed_law or (case.vehicles.has_speed_law and not kept)
     if state is None and not follows_law:
-        state = _constant(initial.state[at])
+        state = Formula.of_number(initial.state[at], "t")
     if kept:
-        density, spread = _constant(initial.density[at]), _constant(initial.spread[at])
+        density, spread = (
+            Formula.of_number(initial.density[at], "t"),
+            Formula.of_number(initial.spread[at], "t"),
+        )
     assert spread
-    seen = _seen_from(place, case, road, driver.V) if upstream and flow else ()
+    seen = seen_from(place, case, road, driver.V) if upstream and flow else ()
     return End(density, flow, state, spread, *shared, not kept and getattr(case, name).queue, seen)
 
 
-def _seen_from(place: float, case: CaseData, road: Road, speed: Formula) -> tuple[Formula, ...]:
+def seen_from(place: float, case: CaseData, road: Road, speed: Formula) -> tuple[Formula, ...]:
     x = road.sample_places
     x = distinct(
         speed, "x", np.append(place, x[(place < x) & (x < place + (case.kernel.eta or 0))])
@@ -160,7 +168,7 @@ def _highest_given(road: Road, ends: Iterable[End]) -> float:
     return max([*given, *map(_highest, flows), 1e-100])
 
 
-def _with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
+def with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
     least = typical if case.units else max(typical, 1.0)
     densest, road = max(least, WITHOUT_A_JAM * typical), replace(road, typical=typical)
     x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)

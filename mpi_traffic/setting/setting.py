@@ -1,6 +1,7 @@
 """A case with what every model is given. Lengths are the case's; all else is the solvers'."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,7 @@ from mpi_traffic.grid import Grid
 from mpi_traffic.problem.kernel import SHAPES, LookAhead
 from mpi_traffic.problem.road import Road, Slices
 from mpi_traffic.problem.state import Driver
+from mpi_traffic.setting.classes import mix_of, road_of_class, with_mixed_ends
 from mpi_traffic.setting.road import build_road
 
 
@@ -24,13 +26,26 @@ class Setting(CaseData):
 
     @cached_property
     def look_ahead(self) -> LookAhead:
+        """Of several classes, that which reaches farthest."""
+        if self.classes:
+            return max((each.look_ahead for each in self.classes), key=lambda kernel: kernel.eta)
         eta = tables.given(self.kernel.eta, "kernel.eta", "this case needs")
-        text = SHAPES.get(self.kernel.shape, self.kernel.shape)
-        return LookAhead(self.arithmetic.read("kernel.shape", text, ("y", "eta")), eta)
+        text = SHAPES.get(self.kernel.shape.lower(), self.kernel.shape)
+        return LookAhead(self.arithmetic.read(self.key("kernel.shape"), text, ("y", "eta")), eta)
+
+    @property
+    def least_eta(self) -> float:
+        """Of all classes. It is what the cells must resolve."""
+        return min(each.look_ahead.eta for each in self.whole.each_class)
 
     @cached_property
     def solved_road(self) -> Road:
-        return build_road(self, self.driver)
+        if self.part_of:
+            return self.whole.solved_road.classes[self.part_of[1]]
+        if not self.classes:
+            return build_road(self, self.driver, None)
+        road = with_mixed_ends(build_road(self, self.driver, mix_of(self)), mix_of(self))
+        return replace(road, classes=tuple(road_of_class(road, c, c.driver) for c in self.classes))
 
     @cached_property
     def shortest_light(self) -> float:
@@ -65,6 +80,8 @@ class Setting(CaseData):
     def vehicle_mass(self) -> float:
         """M/N. M is the initial mass, or that of a road full of the entering traffic if more."""
         assert self.particles
+        if self.part_of:
+            return self.whole.vehicle_mass
         road, mass = self.solved_road, self.mass
         if road.upstream:
             mass = max(mass, road.length * road.upstream.highest_density(road.sample_times))

@@ -1,6 +1,6 @@
 """The lines of a summary that account for all mass."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mpi_traffic.analysis.columns import aligned
@@ -16,7 +16,8 @@ class Balance(NamedTuple):
     entered: float
     left: float
     at_end: float
-    weight: float = 1.0  # A resumed run keeps its own, which the case may no longer give.
+    weight: float  # A resumed run keeps its own, which the case may no longer give.
+    classes: Mapping[str, "Balance"]
 
     @property
     def amounts(self) -> tuple[float, ...]:
@@ -39,19 +40,32 @@ def account_lines(case: Case, balances: Sequence[Balance]) -> list[str]:
             lines.append(
                 f"vehicles: {particles.at_end:,} of {particles.at_start:,} are on the road"
             )
+            lines += [
+                f"  {n}: {c.at_end:,} of {c.at_start:,}" for n, c in particles.classes.items()
+            ]
         if models:
-            drift = max(model.drift for model in models)
+            drift = max(each.drift for model in models for each in (model, *model.classes.values()))
             lines.append(f"macroscopic mass: {case.mass:.6g}{unit}, kept to a relative {drift:.1g}")
         return lines
     amounts = (name + (unit and " (veh)") for name in AMOUNTS)
     rows = [["accounts", *amounts, "share unaccounted"]]
     if particles:
-        rows.append(["  particles", *_masses(particles), f"{particles.drift:.1g}"])
-        rows.append(["    by their count", *(f"{count:,}" for count in particles.amounts), ""])
+        rows += _rows("particles", particles)
+        rows.append(
+            [
+                "    all, by their count" if case.classes else "    by their count",
+                *(f"{count:,}" for count in particles.amounts),
+                "",
+            ]
+        )
     for macro, model in zip(case.macro, models, strict=True):
-        rows.append([f"  {macro.name}", *_masses(model), f"{model.drift:.1g}"])
+        rows += _rows(macro.name, model)
     return aligned(rows)
 
 
-def _masses(balance: Balance) -> list[str]:
-    return [f"{amount * balance.weight:.6g}" for amount in balance.amounts]
+def _rows(name: str, balance: Balance) -> list[list[str]]:
+    labelled = [(f"  {name}", balance), *((f"    {n}", c) for n, c in balance.classes.items())]
+    return [
+        [label, *(f"{amount * each.weight:.6g}" for amount in each.amounts), f"{each.drift:.1g}"]
+        for label, each in labelled
+    ]

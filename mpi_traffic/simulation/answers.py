@@ -21,8 +21,11 @@ EMPTY, NO_QUEUE = 1e-9, 1e-3
 
 
 class Answers:
-    def __init__(self, model: Model, team: Team, now: Log, saved: Saved | None) -> None:
-        """`now` is the solver's present state."""
+    def __init__(
+        self, model: Model, team: Team, now: Log, saved: Saved | None, of_all: "Answers | None"
+    ) -> None:
+        """`now` is the solver's present state. Those of a class are given those `of_all`."""
+        self._of_all = of_all or self
         case, grid, bins = model.case, model.grid, model.output_grid.cells
         self._road, self._grid, self._time_scale = case.solved_road, grid, case.scales.time
         self._leads, self._exit_weight = team.leads, model.exit_weight
@@ -50,18 +53,20 @@ class Answers:
             return np.ones((1, self._grid.cells))
         return self._speed.at(0.0, self._grid.centres, times[:, None])
 
-    def read(self, log: Log) -> None:
+    def read(self, log: Log, of_all: Log) -> None:
+        """Each class must read before all traffic does."""
         road, dx, last = self._road, self._grid.dx, self._last
         middles = 0.5 * (np.append(last.times, log.times[:-1]) + log.times)
         free, kinds = self._free[None], np.zeros(len(middles), np.int64)
         if self._speed and self._speed.uses("t"):
             firsts, kinds = np.unique(self._speed.kinds("t", middles), return_inverse=True)
             free = self._speeds_when_empty(middles[firsts])
-        begun = with_new_trips(self.under_way, log.times, log.passed[:, 0], log.waiting)
+        begun = with_new_trips(self.under_way, log.times, of_all.passed[:, 0], of_all.waiting)
         assert road.downstream
         shut = road.downstream.lets_nobody_out(middles)
+        logs = (last, log), (self._of_all._last, of_all)
         for trips in (self._trips, begun):
-            follow_trips(trips, last, log, free, kinds, shut, EMPTY * road.typical, dx)
+            follow_trips(trips, *logs, free, kinds, shut, EMPTY * road.typical, dx)
         self.under_way = self.worst.note_trips(begun)
         limits = 0.5 * self._free, NO_QUEUE * road.typical, 0.5 * tick_of(road)
         cells, when = most_slow_cells(last, log, *limits, dx)
@@ -69,20 +74,17 @@ class Answers:
         self._last = Log(*(rows[-1:].copy() for rows in log))
 
     def snapshot(
-        self, time: float, density: Reals, speed: Reals, tally: Tally, outside: Outside
+        self, time: float, density: Reals, speed: Reals, outside: Outside
     ) -> dict[str, float]:
         """From the solvers' units to the case's."""
-        at_entrance = tally.came[:1], outside.waiting[:1]
-        self._trips = with_new_trips(self._trips, np.array([time]), *at_entrance)
+        now = self._of_all._last
+        self._trips = with_new_trips(self._trips, np.array([time]), now.passed[:, 0], now.waiting)
         if time == 0:
             self.under_way = self._trips.copy()
         is_slow = (speed < self._half_free) & (density > NO_QUEUE * self._road.typical)
         length = float(np.count_nonzero(is_slow) * self._road.length / len(density))
         self.worst.note_queue(length, time)
-        spent, delay = self.time_spent_and_lost(tally, outside)
         return {
-            "time_spent": spent,
-            "delay": delay,
             "queue_length": length,
             "worst_travel_time": self.worst.longest_trip * self._time_scale,
             "worst_queue_length": self.worst.queue_length,

@@ -1,8 +1,11 @@
 """The answers of one solver at the end of its run, in plain words and the user's units."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+import numpy as np
+
+from mpi_traffic.analysis.columns import aligned
 from mpi_traffic.loading.case import Case
 from mpi_traffic.simulation.answers import Answers
 from mpi_traffic.simulation.track import Track
@@ -24,7 +27,7 @@ def answer_lines(case: Case, name: str, track: Track) -> list[str]:
     account, vehicles = track.account(tally, outside), " vehicles" if case.units else " of mass"
     lines = []
     if answers := track.answers:
-        lines.append(_of_the_delay(case, *answers.time_spent_and_lost(tally, outside)))
+        lines.append(_of_the_delay(case, *track.time_spent_and_lost(tally, outside)))
         lines += _of_the_trip(case, answers, track.solver.time)
     if len(queues := outside.most_waiting[outside.most_waiting > 0]):
         where = " at one place" * (len(queues) > 1)
@@ -36,6 +39,34 @@ def answer_lines(case: Case, name: str, track: Track) -> list[str]:
             "which counts as no delay; with queue = true they would wait"
         )
     return [f"{name}: {line}" if k == 0 else f"  {line}" for k, line in enumerate(lines)]
+
+
+def class_lines(case: Case, tracks: Iterable[Track]) -> list[str]:
+    """Collective. A row for each class of each solver."""
+    if not case.classes:
+        return []
+    mass, hours = (" (veh)", " (veh·h)") if case.units else ("", "")
+    time, speed = (f" ({case.unit(kind).strip()})" * bool(case.units) for kind in ("time", "speed"))
+    headings = [f"on the road{mass}", f"mean speed at the end{speed}"]
+    if case.solved_road.is_open:
+        headings = [f"entered{mass}", f"delay{hours}", f"best trip{time}", f"worst trip{time}"]
+    rows = [["by class", *headings]]
+    for track in tracks:
+        for name, each in track.classes.items():
+            figures = ("–" if math.isnan(f) else figure(f) for f in _of_a_class(case, each))
+            rows.append([f"  {track.model.name}, {name}", *figures])
+    return aligned(rows)
+
+
+def _of_a_class(case: Case, track: Track) -> list[float]:
+    if answers := track.answers:
+        delay = case.hours * track.time_spent_and_lost(track.tally(), track.outside())[1]
+        trips = answers.worst.shortest_trip, answers.worst.longest_trip
+        return [track.totals().entered, delay, *(case.scales.time * trip for trip in trips)]
+    fields = track.profiles()
+    density = fields["density"].mean()
+    speed = np.nansum(fields["density"] * fields["speed"]) / (fields["density"].sum() or math.nan)
+    return [density * case.road.length / case.scales.density, speed]
 
 
 def _of_the_delay(case: Case, spent: float, delay: float) -> str:

@@ -12,19 +12,20 @@ from mpi_traffic.io.files import RunFiles
 from mpi_traffic.io.layout import Distances
 from mpi_traffic.io.result import ResultWriter
 from mpi_traffic.loading.case import Case
-from mpi_traffic.models.model import group_name
+from mpi_traffic.models.model import class_group, group_name
 from mpi_traffic.parallel.team import Team
 from mpi_traffic.particles.solver import ParticleSolver
 from mpi_traffic.simulation.accounts import Balance
 from mpi_traffic.simulation.console import Console
-from mpi_traffic.simulation.in_words import answer_lines
+from mpi_traffic.simulation.in_words import answer_lines, class_lines
 from mpi_traffic.simulation.report import Outcome
 from mpi_traffic.simulation.solvers import make_tracks
 from mpi_traffic.simulation.stations import write_scores
 from mpi_traffic.simulation.stopping import Alarm, Watch
+from mpi_traffic.simulation.track import Track
 from mpi_traffic.stepping import Stopwatch
 
-Profiles = dict[str, dict[str, Reals]]
+Profiles = dict[str, dict[str, Reals]]  # by the path of their group
 
 
 class Simulation:
@@ -97,32 +98,48 @@ class Simulation:
             return self.tracks["particles"].time
         return min(sum(t.time for t in self.tracks.values()) / len(self.tracks), self.case.time.end)
 
-    def _distances(self, profiles: Profiles) -> dict[str, Distances]:
-        case = self.case
+    def _distances(self, profiles: Profiles) -> dict[tuple[str, str], Distances]:
+        """By the names of the model and the class. That of all traffic is empty."""
         if not self.particles:
             return {}
         # Densities are in the case's units, and a mass is to count vehicles.
-        length, count = case.road.length / case.scales.density, self.particles.count()
+        length, found = self.case.road.length / self.case.scales.density, {}
+        particles = self.tracks["particles"]
+        for name, track in {"": particles, **particles.classes}.items():
+            count, beneath = cast(ParticleSolver, track.solver).count(), _beneath(name)
+            for model in self.case.macro_models:
+                pair = profiles["particles" + beneath], profiles[model.group + beneath]
+                found[model.name, name] = compare(*pair, length, count)
+        return found
+
+    def _all_tracks(self) -> dict[str, Track]:
+        """By the path of their group, with those of the classes."""
         return {
-            model.name: compare(profiles["particles"], profiles[model.group], length, count)
-            for model in case.macro_models
+            group + _beneath(name): each
+            for group, track in self.tracks.items()
+            for name, each in {"": track, **track.classes}.items()
         }
 
     def snapshot(self) -> dict[str, Any]:
         """All that a result holds of the present time, by path."""
-        found = {group: track.snapshot() for group, track in self.tracks.items()}
+        found = {group: track.snapshot() for group, track in self._all_tracks().items()}
         for group, fields in found.items():
             if not np.isfinite(fields["density"]).all():
                 raise TrafficError(
                     f"the density of {group} is no longer finite at t = {self._time():g}; "
                     "check that the formulas are defined at all densities"
                 )
-        for model, figures in self._distances(found).items():
-            found[f"comparison/{group_name(model)}"] = figures._asdict()
+        for group, track in self.tracks.items():
+            each_class = (found[group + _beneath(name)] for name in track.classes or [""])
+            track.look_at_extremes(
+                [fields["density"] for fields in each_class], found[group]["speed"]
+            )
+        for (model, name), figures in self._distances(found).items():
+            found[f"comparison/{group_name(model)}{_beneath(name)}"] = figures._asdict()
         return _by_path(found)
 
     def revised(self) -> dict[str, Reals]:
-        return _by_path({group: track.revised() for group, track in self.tracks.items()})
+        return _by_path({group: track.revised() for group, track in self._all_tracks().items()})
 
     def _write_checkpoint(self, result: ResultWriter) -> None:
         result.flush()
@@ -131,16 +148,14 @@ class Simulation:
         self.stopwatch.lap("checkpoint")
 
     def _outcome(self, first_step: int, scores: list[str]) -> Outcome:
-        profiles = {group: track.profiles() for group, track in self.tracks.items()}
+        profiles = {group: track.profiles() for group, track in self._all_tracks().items()}
         particles, cautions = self.particles, list[str]()
         for model in self.case.models:
             track = self.tracks[model.group]
             cautions += [*model.cautions_after(track.solver), *track.extremes.cautions()]
         return Outcome(
             distances=self._distances(profiles),
-            balances=[
-                self._balance(group, fields["density"]) for group, fields in profiles.items()
-            ],
+            balances=[self._balance(track) for track in self.tracks.values()],
             steps=particles.steps - first_step if particles else 0,
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
@@ -151,19 +166,24 @@ class Simulation:
                 for model in self.case.models
                 for line in answer_lines(self.case, model.name, self.tracks[model.group])
             ],
+            classes=class_lines(self.case, self.tracks.values()),
         )
 
-    def _balance(self, group: str, density: Reals) -> Balance:
-        case, track = self.case, self.tracks[group]
+    def _balance(self, track: Track) -> Balance:
+        case, classes = track.model.case, {n: self._balance(c) for n, c in track.classes.items()}
         moved = (0.0, 0.0) if case.solved_road.keeps_its_mass else track.totals()[:2]
-        if self.particles and group == "particles":
+        if self.particles and track.model.group == "particles":
             problem = self.particles.problem
             entered, left = (round(mass / problem.vehicle_mass) for mass in moved)
-            at_end = self.particles.count()
-            return Balance(problem.count, entered, left, at_end, problem.vehicle_mass)
-        return Balance(
-            case.mass, moved[0], moved[1], density.mean() * case.road.length / case.scales.density
-        )
+            at_start = (problem.classes[case.part_of[1]] if case.part_of else problem).count
+            at_end = cast(ParticleSolver, track.solver).count()
+            return Balance(at_start, entered, left, at_end, problem.vehicle_mass, classes)
+        at_end = track.profiles()["density"].mean() * case.road.length / case.scales.density
+        return Balance(case.mass, moved[0], moved[1], at_end, 1.0, classes)
+
+
+def _beneath(class_name: str) -> str:
+    return class_name and f"/{class_group(class_name)}"
 
 
 def _by_path(groups: dict[str, dict[str, Any]]) -> dict[str, Any]:

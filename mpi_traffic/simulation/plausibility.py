@@ -10,6 +10,8 @@ from mpi_traffic.stepping import Saved
 
 # By far: the schemes of higher order overshoot by a few per cent.
 TOO_DENSE, TOO_FAST = 1.1, 1.05
+# Classes that look ahead over different lengths pass the jam density of their own accord.
+TOO_DENSE_MIXED = 1.02
 # Standard deviations of the vehicles in a bin.
 NOISE = 5
 # The speed of thinner traffic than this part of the highest given does not count.
@@ -31,12 +33,14 @@ class Extremes:
             self._jam = np.maximum(at_edges[:-1], at_edges[1:]).clip(
                 road.typical if case.measured else 0
             )
-        self._noise = NOISE * np.sqrt(self._jam * model.grain / grid.dx) if model.grain else 0.0
+        grain = model.grain * max(road.sizes)
+        self._noise = NOISE * np.sqrt(self._jam * grain / grid.dx) if model.grain else 0.0
         self.found: list[float] = (
             saved.counters.get("extremes", [0, 0, 0, 0]) if saved else [0, 0, 0, 0]
         )
 
     def look(self, density: Reals, speed: Reals) -> None:
+        """With classes, `density` is the load."""
         fullness = density / (self._jam + self._noise)
         if fullness[cell := fullness.argmax()] > self.found[0]:
             self.found[:3] = float(fullness[cell]), float(density[cell]), float(self._jam[cell])
@@ -45,11 +49,19 @@ class Extremes:
 
     def cautions(self) -> Iterator[str]:
         (fullness, density, jam, speed), name, case = self.found, self._model.name, self._model.case
-        if fullness > TOO_DENSE:
+        is_mixed = bool(case.classes) and case.least_eta < case.look_ahead.eta
+        if fullness > (TOO_DENSE_MIXED if is_mixed else TOO_DENSE):
             scale, unit = case.scales.density, case.unit("density")
+            why = self._model.against_packing()
+            if is_mixed:
+                why = (
+                    "that is the model's own doing where a class looks past a jam that is close "
+                    "ahead, so give the classes the same eta if the jam density must hold"
+                )
             yield (
-                f"{name} packs the road to {density * scale:.4g}{unit}, where V stops traffic at "
-                f"{jam * scale:.4g}{unit}; {self._model.against_packing()}"
+                f"{name} packs the road to {'a load of ' * bool(case.classes)}"
+                f"{density * scale:.4g}{unit}, where V stops traffic at {jam * scale:.4g}{unit}; "
+                f"{why}"
             )
         if speed > TOO_FAST:
             yield (

@@ -15,7 +15,7 @@ from mpi_traffic.simulation.console import paragraphs
 class Outcome:
     """How a run ended."""
 
-    distances: dict[str, Distances]
+    distances: dict[tuple[str, str], Distances]  # by model and class
     balances: list[Balance]  # of each solver
     steps: int  # of the particles, since this run began or resumed
     imbalance: float
@@ -23,12 +23,14 @@ class Outcome:
     scores: list[str]  # the lines that compare with measurements, if there are any
     cautions: tuple[str, ...]  # of the solvers themselves
     answers: list[str]  # where traffic comes and goes
+    classes: list[str]
 
 
 def summary(case: Case, outcome: Outcome, advice: Sequence[str] = ()) -> list[str]:
     """`advice` is on the number of ranks."""
     return paragraphs(
         [f"finished at t = {case.time.end:g}{case.unit('time')}", *outcome.answers],
+        outcome.classes,
         _comparison(case, outcome.distances) if outcome.distances else [],
         outcome.scores,
         account_lines(case, outcome.balances),
@@ -52,22 +54,24 @@ def timings(case: Case, outcome: Outcome) -> list[str]:
     return lines
 
 
-def _comparison(case: Case, distances: dict[str, Distances]) -> list[str]:
+def _comparison(case: Case, distances: dict[tuple[str, str], Distances]) -> list[str]:
     """In words, with the models that agree first, and then in figures."""
     mass, moment = (" (veh)", f" (veh × {case.units.speed})") if case.units else ("", "")
     rows = [["distance to", f"L1 density{mass}", f"noise{mass}", "L1/noise", f"L1 speed{moment}"]]
     agreeing, others = [], []
     for model in case.macro_models:
-        density, speed, noise = distances[model.name]
-        ratio = density / (noise or case.vehicle_mass)  # An empty road has no noise.
-        rows.append(
-            [f"  {model.name}", f"{density:.4f}", f"{noise:.4f}", f"{ratio:.1f}", f"{speed:.4f}"]
-        )
+        ratios = []
+        for name in ("", *(table.name for table in case.class_tables)):
+            density, speed, noise = distances[model.name, name]
+            ratios.append(density / (noise or case.vehicle_mass))  # An empty road has no noise.
+            figures = f"{density:.4f}", f"{noise:.4f}", f"{ratios[-1]:.1f}", f"{speed:.4f}"
+            rows.append([f"    {name}" if name else f"  {model.name}", *figures])
+        ratio = max(ratios)
         if said := remark(case, model, ratio):
             others.append(f"the particles and {model.name} {said}")
         else:
             agreeing.append(
                 f"the particles and {model.name} agree: at the end, their densities differ by "
-                f"{ratio:.1f} times the particles' noise"
+                f"{'at most ' * bool(case.classes)}{ratio:.1f} times the particles' noise"
             )
     return [*agreeing, *others, *aligned(rows)]

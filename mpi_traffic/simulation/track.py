@@ -7,13 +7,13 @@ import numpy as np
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.grid import Grid
 from mpi_traffic.io import layout
-from mpi_traffic.loading.case import Case
-from mpi_traffic.logbook import Log, present, step_with_log
+from mpi_traffic.logbook import Log, notes, present, step_to_a_note
 from mpi_traffic.models.model import Model
 from mpi_traffic.parallel.team import Team
+from mpi_traffic.setting.setting import Setting
 from mpi_traffic.simulation.answers import Answers
 from mpi_traffic.simulation.plausibility import Extremes
-from mpi_traffic.stepping import Outside, Saved, Solver, State, Tally, Tallying
+from mpi_traffic.stepping import ClassView, Outside, Saved, Solver, State, Tally, Tallying
 
 # If nobody has passed a detector, it reads the speed 0 only above this part of the jam density.
 NO_QUEUE = 0.01
@@ -52,9 +52,16 @@ def _neighbours(at: Reals, count: int, scale: float) -> tuple[Integers, Reals]:
 
 class Track:
     def __init__(
-        self, case: Case, model: Model, team: Team, solver: Solver, saved: Saved | None
+        self,
+        case: Setting,
+        model: Model,
+        team: Team,
+        solver: Solver,
+        saved: Saved | None,
+        of_all: "Track | None" = None,
     ) -> None:
-        self.solver = solver
+        """That of a class is given that `of_all` traffic."""
+        self.solver, self.model = solver, model
         self._road, self._scales = case.solved_road, case.scales
         # The solver's time at the last snapshot, then what had passed and stayed at each detector.
         self._last_reading = saved.counters.get("reading") if saved else None
@@ -65,7 +72,15 @@ class Track:
         self.extremes, self.answers = Extremes(model, saved), None
         self.follows_trips = True  # and the longest queue. A search can do without both.
         if self._road.is_open:
-            self.answers = Answers(model, team, present(solver), saved)
+            self.answers = Answers(
+                model, team, present(solver), saved, of_all.answers if of_all else None
+            )
+        self.classes: dict[str, Track] = {
+            each.case.own_class.name: Track(
+                each.case, each, team, cast(Solver, ClassView(solver, k)), _saved_of(saved, k), self
+            )
+            for k, each in enumerate(model.classes)
+        }
 
     @property
     def time(self) -> float:
@@ -75,15 +90,18 @@ class Track:
         return self.solver.time >= time / self._scales.time
 
     def step(self, until: float, most: int = 1) -> int:
-        taken, log = step_with_log(self.solver, self._road, until / self._scales.time, most)
-        if log and len(log.times):
+        taken, has_notes = step_to_a_note(self.solver, self._road, until / self._scales.time, most)
+        if has_notes and len((log := notes(self.solver)).times):
             self._read(log)
         return taken
 
     def _read(self, log: Log) -> None:
         """Take in what has happened since the last log."""
         if self.answers and self.follows_trips:
-            self.answers.read(log)
+            for each in self.classes.values():
+                assert each.answers
+                each.answers.read(notes(each.solver), log)
+            self.answers.read(log, log)
 
     def profiles(self) -> dict[str, Reals]:
         return self._with_flow(self.solver.profiles())
@@ -95,7 +113,6 @@ class Track:
         """All that a result holds of the present time, by path within the solver's group."""
         road, solved = self._road, self.solver.profiles()
         found: dict[str, Any] = self._with_flow(solved)
-        self.extremes.look(solved["density"], solved["speed"])
         if not road.is_tallied:
             return found
         tally = self.tally()
@@ -106,8 +123,21 @@ class Track:
             found |= self.account(tally, outside)._asdict()
             if self.answers:
                 traffic = solved["density"], solved["speed"]
-                found |= self.answers.snapshot(self.solver.time, *traffic, tally, outside)
+                found |= self.answers.snapshot(self.solver.time, *traffic, outside)
+                found["time_spent"], found["delay"] = self.time_spent_and_lost(tally, outside)
         return found
+
+    def look_at_extremes(self, densities: list[Reals], speed: Reals) -> None:
+        """From a snapshot, with the density of each class."""
+        load = np.dot(self._road.sizes, densities) / self._scales.density
+        self.extremes.look(load, speed / self._scales.speed)
+
+    def time_spent_and_lost(self, tally: Tally, outside: Outside) -> tuple[float, float]:
+        """Each class loses time against its own free speed."""
+        assert self.answers
+        spent, lost = self.answers.time_spent_and_lost(tally, outside)
+        own = (c.time_spent_and_lost(c.tally(), c.outside())[1] for c in self.classes.values())
+        return spent, sum(own) if self.classes else lost
 
     def revised(self) -> dict[str, Reals]:
         """What is only known later of the latest snapshots."""
@@ -157,8 +187,24 @@ class Track:
 
     def state(self) -> State:
         state = self.solver.state()
+        self._add_to(state)
+        for k, each in enumerate(self.classes.values()):
+            each._add_to(own := State({}))
+            state.counters[f"class-{k}"] = own.counters
+            state.arrays |= {f"class-{k}-{name}": slab for name, slab in own.arrays.items()}
+        return state
+
+    def _add_to(self, state: State) -> None:
         state.counters |= {"case_time": self.time, "reading": self._last_reading}
         state.counters["extremes"] = self.extremes.found
         if self.answers:
             self.answers.add_to(state)
-        return state
+
+
+def _saved_of(saved: Saved | None, k: int) -> Saved | None:
+    """What `Track.state` has stored of a class."""
+    if not saved:
+        return None
+    return Saved(
+        saved.counters[f"class-{k}"], lambda name, slab: saved.read(f"class-{k}-{name}", slab)
+    )

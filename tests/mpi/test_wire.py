@@ -22,12 +22,12 @@ def test_a_halo_is_fetched_however_the_ring_is_cut(world, cut_open):
     for _ in range(30):
         cells, behind, ahead = random.integers(1, 30, 3)
         bounds = np.sort([0, *random.integers(0, cells + 1, world.size - 1), cells])
-        ring, road = Ring(world, bounds, cut_open), random.random((cells, 3))
-        halo = Halo(ring, road[ring.first : ring.stop], behind, ahead)
+        ring, road = Ring(world, bounds, cut_open), random.random((2, cells, 3))
+        halo = Halo(ring, road[:, ring.first : ring.stop], behind, ahead)
         halo.fetch()
         wanted = np.arange(ring.first - behind, ring.stop + ahead)
         fetched = (wanted == wanted % cells) | (not cut_open)
-        assert (halo.rows == road[wanted % cells] * fetched[:, None] * bool(len(halo.own))).all()
+        assert (halo.rows == road[:, wanted % cells] * fetched[:, None] * (halo.own.size > 0)).all()
 
 
 @pytest.mark.parametrize("ranks", range(1, 8))

@@ -29,7 +29,10 @@ class Kinetic(MacroModel):
     def problem(self) -> KineticProblem:
         case, found = self.case, meetings.meetings(self.case)
         states, bins = self.table.states, case.output.speed_bins or 0
-        return KineticProblem(case.solved_road, self.grid, case.driver, found, states, bins)
+        classes = tuple(model.problem for model in self.classes)
+        return KineticProblem(
+            case.solved_road, self.grid, case.driver, found, states, bins, classes
+        )
 
     def solver(self, team: Team, stopwatch: Stopwatch, saved: Saved | None = None) -> KineticSolver:
         return KineticSolver(self.problem, team, stopwatch, saved)
@@ -48,7 +51,8 @@ class Kinetic(MacroModel):
         problem, road = self.problem, self.problem.road
         nodes, ends = Nodes(problem, highest_given_state(problem)), (road.upstream, road.downstream)
         densities = [end.highest_density(road.sample_times) for end in ends if end]
-        rate = problem.meetings.rate_per_density * max([road.initial.density.max(), *densities])
+        per_density = max(each.meetings.rate_per_density for each in problem.each_class)
+        rate = per_density * max([road.initial.density.max(), *densities])
         return pace.longest_step(problem, nodes, rate), pace.longest_step(problem, nodes, 0.0)
 
     def cost(self, ranks: int) -> Cost:
@@ -75,7 +79,7 @@ class Kinetic(MacroModel):
             lines += [
                 f"  your rule reads the gap or density, so it is run for each of {ahead} cells"
             ]
-        stored = 8 * cells * (problem.states + len(Tally._fields))
+        stored = 8 * cells * (problem.states + len(Tally._fields)) * len(problem.each_class)
         return Cost(lines, steps, cells * problem.states**2 // 4, memory, stored)
 
     def too_large(self, shortage: str) -> InputError:
@@ -108,7 +112,7 @@ class Kinetic(MacroModel):
                 "its speed, so a queue may never start, and a light is not seen; give the empty "
                 "road a low density, or use nonlocal-speed"
             )
-        if self.grid.dx > 0.501 * (eta := self.case.look_ahead.eta):
+        if self.grid.dx > 0.501 * (eta := self.case.least_eta):
             yield (
                 f"{self.name} has cells wider than η/2, which blur the look-ahead; "
                 f"set macro.dx to {eta / 4:.3g} or less"
@@ -133,4 +137,5 @@ LAW = Law(
     looks_ahead=True,
     carries_state=True,
     meets=True,
+    takes_classes=True,
 )

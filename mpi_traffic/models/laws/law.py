@@ -33,6 +33,9 @@ class ScalarLaw(Law):
     `options`. The two functions reach `speed` as `physics.V`. `pace` lies within its range.
     They may leave out x; the law then refuses a V that depends on it. With `averages=1` the
     second quantity is not averaged. `sees_limits` is false if V is taken at the place itself.
+
+    In a law that `takes_classes`, each class has this equation with its own V and kernel, and g
+    its own density. `watched` is given the load as ρ, and may take the count as a third argument.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class ScalarLaw(Law):
         averages: int = 2,
         sees_limits: bool = True,
         readers: Mapping[str, Callable[[Any], Any]] | None = None,
+        takes_classes: bool = False,
     ) -> None:
         super().__init__(
             FirstOrder,
@@ -57,13 +61,14 @@ class ScalarLaw(Law):
             looks_ahead=looks_ahead,
             state="speed",
             takes_units=takes_units,
+            takes_classes=takes_classes,
         )
         self.watched, self.pace, self.g, self.speed = watched, pace, g, speed
         self.averages, self.sees_limits = averages, sees_limits and looks_ahead
 
     @property
     def takes_place(self) -> bool:
-        return _arguments(self.watched) == 2 and _arguments(self.pace) == 3
+        return _arguments(self.watched) >= 2 and _arguments(self.pace) == 3
 
     @property
     def functions(self) -> dict[str, Callable[..., Any]]:
@@ -71,6 +76,8 @@ class ScalarLaw(Law):
         parts: dict[str, Callable[..., Any]] = {"watched": self.watched, "pace": self.pace}
         if _arguments(self.watched) == 1:
             parts |= {"watched": _watched_anywhere, "watched_anywhere": self.watched}
+        if _arguments(self.watched) == 2:
+            parts |= {"watched": _watched_at_a_place, "watched_at_a_place": self.watched}
         if _arguments(self.pace) == 2:
             parts |= {"pace": _pace_anywhere, "pace_anywhere": self.pace}
         return parts
@@ -80,8 +87,12 @@ def _arguments(function: Callable[..., Any]) -> int:
     return len(inspect.signature(function).parameters)
 
 
-def _watched_anywhere(rho: float, x: float) -> tuple[float, float]:
+def _watched_anywhere(rho: float, x: float, count: float) -> tuple[float, float]:
     return physics.watched_anywhere(rho)
+
+
+def _watched_at_a_place(rho: float, x: float, count: float) -> tuple[float, float]:
+    return physics.watched_at_a_place(rho, x)
 
 
 def _pace_anywhere(first: float, second: float, x: float) -> float:
@@ -170,4 +181,4 @@ class FirstOrder(FiniteVolumes):
 
     def uniform_flow(self, rho: Reals, x: float) -> Reals:
         g, pace = self.formulas
-        return g.at(rho, x, 0) * pace.at(rho, x, 0)
+        return g.at(rho, x, 0) * pace.at(rho * self.case.mean_size.at(x, 0), x, 0)

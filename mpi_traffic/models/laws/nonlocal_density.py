@@ -15,4 +15,6 @@ def pace(density: float, _: float, x: float) -> float:
     return physics.V(density, x)
 
 
-LAW = ScalarLaw(watched, pace, options={"g": "rho"}, averages=1, sees_limits=False)
+LAW = ScalarLaw(
+    watched, pace, options={"g": "rho"}, averages=1, sees_limits=False, takes_classes=True
+)

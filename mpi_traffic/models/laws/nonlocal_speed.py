@@ -15,4 +15,4 @@ def pace(speed: float, _: float, x: float) -> float:
     return speed
 
 
-LAW = ScalarLaw(watched, pace, options={"g": "rho"}, averages=1)
+LAW = ScalarLaw(watched, pace, options={"g": "rho"}, averages=1, takes_classes=True)

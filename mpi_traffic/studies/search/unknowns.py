@@ -16,7 +16,16 @@ from mpi_traffic.loading.case import Case
 
 Point = tuple[float, ...]  # a place from 0 to 1 for each value
 Values = dict[str, Any]  # by dotted key: a number, or a list for a parameter that varies
-SEARCHED_TABLES = ("parameters", "model", "kernel", "initial", *tables.ENDS, "ramp", "macro")
+SEARCHED_TABLES = (
+    "parameters",
+    "model",
+    "kernel",
+    "initial",
+    *tables.ENDS,
+    "ramp",
+    "macro",
+    "class",
+)
 # Keys of those tables that are no number, or that belong to the method and not to the traffic.
 NOT_SEARCHED = (
     *("dx", "states", "top_speed", "scheme", "name", "model", "kind", "shape", "file", "queue"),
@@ -133,7 +142,8 @@ def written_value(given: Document, key: str) -> Any:
     """What the case has under a dotted key, or None."""
     table, *which, name = key.split(".")
     entries = values.as_list(given.get(table, {}))
-    chosen = [entry for k, entry in enumerate(entries) if which in ([], [str(k)])]
+    named = [e for e in entries if str(e.get("name")).lower() == ".".join(which).lower()]
+    chosen = named or [entry for k, entry in enumerate(entries) if which in ([], [str(k)])]
     return chosen[0].get(name) if chosen else None
 
 
