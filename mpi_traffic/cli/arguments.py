@@ -91,7 +91,7 @@ def build_parser() -> Parser:
     paper = command("paper", "Run and draw the paper's figures, and report on each claim.")
     paper.add_argument("--quick", action="store_true", help="use fewer vehicles")
     paper.add_argument(
-        "--figure", action="append", metavar="N", help="1 to 11, or A to G for the experiments"
+        "--figure", action="append", metavar="N", help="1 to 11, or A to H for the experiments"
     )
     _add_directory(paper, "results/paper, or results/paper-quick")
 

@@ -1,11 +1,11 @@
-"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to G."""
+"""What `paper` shows: Figures 1 to 11 of the paper, and this project's experiments A to H."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
 from typing import NamedTuple
 
-from mpi_traffic.studies.paper import claims, limits, pictures, spread, waves
+from mpi_traffic.studies.paper import claims, limits, mixture, pictures, spread, waves
 from mpi_traffic.studies.paper.finished import Run, Variant
 
 
@@ -143,6 +143,14 @@ EXHIBITS = {
         spread.verdicts,
         variants=spread.RUNS,
         rule=spread.RULE,
+    ),
+    "H": Exhibit(
+        "Assisted vehicles against stop-and-go",
+        (),
+        mixture.picture,
+        mixture.verdicts,
+        variants=mixture.RUNS,
+        rule=mixture.RULE,
     ),
 }
 

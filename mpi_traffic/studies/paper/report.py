@@ -14,7 +14,7 @@ from mpi_traffic.studies.paper.finished import Run
 INTRODUCTION = (
     "Figures 1 to 11 are those of F. A. Chiarello and A. Tosin, *Macroscopic limits of non-local "
     "kinetic descriptions of vehicular traffic*, run from the printed formulas and algorithms. "
-    "Experiments A to G, and their claims, are this project's."
+    "Experiments A to H, and their claims, are this project's."
 )
 QUICK = (
     "**This is a quick run.** With fewer vehicles the noise is higher, so it cannot tell apart "
