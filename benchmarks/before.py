@@ -35,10 +35,10 @@ for line in sys.stdin:
 
 
 @contextlib.contextmanager
-def versions() -> Iterator[dict[str, dict[str, str]]]:
+def versions(commit: str = COMMIT) -> Iterator[dict[str, dict[str, str]]]:
     """For "before" and "now": an environment in which Python imports that version."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", COMMIT], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for root in (folder, ROOT):  # A warm start has Python's cache too.
             compileall.compile_dir(Path(root, "mpi_traffic"), quiet=1)
@@ -49,9 +49,11 @@ def versions() -> Iterator[dict[str, dict[str, str]]]:
 
 
 @contextlib.contextmanager
-def stepper(environment: dict[str, str]) -> Iterator[Callable[..., list[float]]]:
+def stepper(
+    environment: dict[str, str], script: str = STEPPER
+) -> Iterator[Callable[..., list[float]]]:
     """A function that times steps in another process, which sleeps between the calls."""
-    command, pipe = [sys.executable, "-c", STEPPER], subprocess.PIPE
+    command, pipe = [sys.executable, "-c", script], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, env=environment, text=True) as process:
 
         def seconds_per_step(*request: Any) -> list[float]:

@@ -23,13 +23,15 @@ import xarray as xr
 
 from mpi_traffic import open_result
 
-RAMPS = ["time.end=200", "output.every=2", "particles.count=2e4", "macro.dx=20"]
+ROAD = ["time.end=200", "output.every=2", "particles.count=2e4", "macro.dx=20"]
 GRID = ["macro=[{model = 'kinetic', dx = 0.005}]", "particles.count=2e4", "output.every=0.01"]
 # They share the kills evenly. A case is a shipped one, then its settings.
 CASES = {
     "a ring": ["figure3a", "particles.count=2e5", "output.every=0.01", "macro.dx=0.005"],
-    "an open road with ramps": ["on-ramp", *RAMPS],
+    "an open road with a metered ramp": ["on-ramp", *ROAD],
+    "classes that queue at the entrance": ["trucks", *ROAD, "upstream.flow=6000"],
     "the grid solver": ["figure3a", *GRID],
+    "classes on the grid": ["assisted", *GRID, "time.end=0.5"],
 }
 PATIENCE_SECONDS = 300
 MOMENTS = ("stepping or starting", "writing a checkpoint", "writing the result")
