@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from mpi_traffic.loading.case import Case
     from mpi_traffic.loading.load import load_case
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Case",
     "InputError",
