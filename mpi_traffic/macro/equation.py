@@ -22,11 +22,13 @@ CLOCK = np.dtype([(name, np.float64) for name in ("time", "dt", "wave_speed")])
 
 
 class Classes(NamedTuple):
-    """What the classes of a road know of each other. Each array is [node, cell]."""
+    """What the classes of a road know of each other. The first three arrays are [node, cell]."""
 
     own: Reals  # the density of one of them, which its `shape` fills in
     load: Reals  # these two are of all together
     vehicles: Reals
+    pulls: Reals  # for each face: the part of the wave speed that the classes so far have added
+    is_last: bool
     size: float
     top_speed: float  # of any of them, on an empty road
 

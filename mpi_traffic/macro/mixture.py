@@ -39,9 +39,10 @@ class Mixture:
         self._mixing = []
         if self._road.classes:
             own, (load, count) = (np.zeros((n, nodes, fields.shape[1])) for n in (len(fields), 2))
+            pulls = np.zeros(stop - first + 1)
             for each, at_nodes, size in zip(self.equations, own, self.sizes, strict=True):
-                each.ahead = self.ahead
-                each.see_among(Classes(at_nodes, load, count, size, self._top_pace))
+                each.ahead, is_last = self.ahead, each is self.equations[-1]
+                each.see_among(Classes(at_nodes, load, count, pulls, is_last, size, self._top_pace))
             flat = own.reshape(len(own), -1), self.sizes, load.reshape(-1), count.reshape(-1)
             self._mixing = [Call(add_up, *flat)]
         for each, rows in zip(self.equations, fields, strict=True):

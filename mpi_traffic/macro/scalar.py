@@ -77,7 +77,9 @@ class ScalarEquation(Equation):
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
         centres = x[:, BEHIND : -self.ahead].mean(axis=0)
         alone = np.zeros(x.shape)
-        self._all = self._classes or Classes(alone, alone, alone, 1.0, self._top_pace)
+        self._all = self._classes or Classes(
+            alone, alone, alone, np.zeros(faces), True, 1.0, self._top_pace
+        )
         self._nodes = self._all.own
         sides = np.append(
             x[-1, BEHIND - MORE - 1 :][: faces + 2 * MORE],
@@ -183,15 +185,15 @@ class ScalarEquation(Equation):
         ]
 
     def begin(self) -> list[Call]:
-        if not self.most_pull:
+        if not (self.most_pull or self._classes):
             return []
         ahead = (
             rows[0, BEHIND:]
             for rows in (self._all.load, self._x, self._all.vehicles, *self._watched)
         )
         seen = Seen._make((*ahead, *self._averages, self._pace, self._means[BEHIND - 1 :]))
-        limits = self._all.size, self._heaviest, self._densest, self.most_pull
-        return [Call(_add_pull, seen, *limits, self._clock, physics=self._physics)]
+        limits = self._heaviest, self._densest, self.most_pull
+        return [Call(_add_pull, seen, self._all, *limits, self._clock, physics=self._physics)]
 
     def states(self, time: float) -> Reals:
         self._finding_speeds.run(time)
@@ -254,14 +256,15 @@ class Seen(NamedTuple):
 
 
 def _add_pull(
-    seen: Seen, size: float, weight: float, densest: float, most: float, clock: NDArray
+    seen: Seen, classes: Classes, weight: float, densest: float, most: float, clock: NDArray
 ) -> None:
     """Add to the wave speed how fast the flow through a face falls as the cell ahead fills.
 
     That is asked of the law itself, for a little more traffic and for a jam. The first keeps
-    small waves stable, and the second keeps the density below that of the jam.
+    small waves stable, and the second keeps the density below that of the jam. The classes
+    are added up face by face, so that the sum does not depend on how the ranks divide the road.
     """
-    strongest = 0
+    strongest, size, pulls, is_last = 0, classes.size, classes.pulls, classes.is_last
     for face in range(len(seen.pace)):
         rho, behind = seen.rho[face], size * seen.rho_behind[face]
         little, much = NUDGE * max(rho, behind) + VACUUM, max(densest - rho, NUDGE * densest)
@@ -271,9 +274,10 @@ def _add_pull(
         )
         g = physics.g(behind, MORE + face)
         pull = abs(g) * max(by_little * much, by_much * little) / (little * much)
+        pull = pulls[face] + (pull if pull < most else most)
+        pulls[face] = 0.0 if is_last else pull
         strongest = max(strongest, bits_of(pull))  # As integers they vectorise.
-    pull = float_from(strongest)
-    clock[0].wave_speed += pull if pull < most else most
+    clock[0].wave_speed += float_from(strongest) if is_last else 0.0
 
 
 @inline

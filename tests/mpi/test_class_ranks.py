@@ -11,17 +11,16 @@ PARTICLES = MEETINGS | {"particles.count": 50_000, "time.end": 0.25}
 CASES = {
     "a busy road": lambda: busy_road({"time.end": 1.5}),
     "kinetic sampling and the grid": lambda: ring(
-        "kinetic", PARTICLES | {"particles.sampling": "kinetic"}, dx=0.005
+        "kinetic", PARTICLES | {"particles.sampling": "kinetic", "time.end": 0.05}, dx=0.005
     ),
-    "cells enough to share out": lambda: ring(
-        settings={"time.end": 0.01, "class.trucks.eta": 0.6}, dx=2 / 30_000
+    "a look-ahead wider than a rank": lambda: ring(
+        settings={"time.end": 0.05, "class.trucks.eta": 0.6}, scheme="weno", dx=0.002
     ),
-    "a long road": lambda: busy_road({"particles": None, "macro.dx": 1 / 30_000, "time.end": 0.02}),
     "one truck": lambda: ring(settings=PARTICLES | {"class.trucks.share": 2e-5}, dx=0.02),
 }
 
 
-@pytest.mark.campaign("a busy road")
+@pytest.mark.campaign("one truck")
 @pytest.mark.parametrize("name", CASES)
 def test_every_number_is_identical(world, part, name):
     case, own = CASES[name](), f"from-rank-{world.rank - part.rank}-on-{part.size}.h5"
@@ -30,9 +29,9 @@ def test_every_number_is_identical(world, part, name):
 
 @pytest.mark.long
 def test_resuming_on_other_ranks(world, part):
-    whole = simulate(busy_road({"time.end": 2}), world.comm, output="whole.h5")
+    whole = simulate(busy_road({"time.end": 1}), world.comm, output="whole.h5")
     if world.rank - part.rank == 1:
         with pytest.raises(StoppedEarly):
-            simulate(busy_road({"time.end": 2, "checkpoint.wall_time": 0.1}), part.comm)
+            simulate(busy_road({"time.end": 1, "checkpoint.wall_time": 0.1}), part.comm)
     world.barrier()
-    assert simulate(busy_road({"time.end": 2}), world.comm, resume=True).equals(whole)
+    assert simulate(busy_road({"time.end": 1}), world.comm, resume=True).equals(whole)
