@@ -1,6 +1,7 @@
 """A column of times: numbers, clock times, dates or intervals, with or without zones."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,7 @@ def read_times(
     where: Where,
 ) -> Times:
     """From the columns "time" and "date". Each detector's rows tell what order the times have."""
+    request = _with_date_alone(request)
     texts, of_row = distinct(rows["time" if "time" in rows else "date"])
     is_clock = request.time_format or request.date_format or {"time", "date"} <= set(rows)
     if not is_clock and NUMBER.fullmatch(texts.iloc[0].replace("−", "-")):
@@ -76,6 +78,16 @@ def read_times(
     if request.timezone:
         return _in_zone(times, request.timezone, has_zone.iloc[0], detector, where)
     return times
+
+
+def _with_date_alone(request: Request) -> Request:
+    """A `date_format` may go on with the time of day, as the column does."""
+    whole = request.date_format or ""
+    if not (time := re.search("[ Tt_,]*%[HIT]", whole)):
+        return request
+    is_usual = re.match(r"[ Tt_,]+%([HI]:|T)", whole[time.start() :])
+    time_format = request.time_format or (None if is_usual else whole)
+    return replace(request, date_format=whole[: time.start()] or None, time_format=time_format)
 
 
 def _stamps(texts: pd.Series, in_minutes: bool, request: Request, where: Where) -> pd.DataFrame:
