@@ -29,6 +29,11 @@ class Interval(NamedTuple):
     stayed_now: Reals
 
 
+class Bounds(NamedTuple):
+    empty: float  # the road counts as empty below this density
+    top_speed: float
+
+
 def with_new_trips(trips: NDArray, times: Reals, entered: Reals, waiting: Reals) -> NDArray:
     """With those of vehicles that arrive at these times, when so much has entered and waits."""
     new = np.array([times, entered + waiting, -1.0 * (waiting > 0), np.nan * times])
@@ -42,13 +47,13 @@ def follow(
     free: Reals,
     kinds: Integers,
     shut: NDArray,
-    empty: float,
+    bounds: Bounds,
     dx: float,
 ) -> None:
     """Through the log of their `own` class and that `of_all`, each after the one row before it.
 
-    `free[kinds[row]]` are the speeds on an empty road, which is one whose density is below `empty`.
-    Nobody leaves while the exit is `shut[row]`. The trips are in their order of arrival.
+    `free[kinds[row]]` are the speeds on an empty road. Nobody leaves while the exit is
+    `shut[row]`. The trips are in their order of arrival.
     """
     (before, log), first = own, 0
     for trip in trips:
@@ -59,7 +64,7 @@ def follow(
                 break
             span = log.times[row - 1] if row else before.times[0], log.times[row]
             seen = _interval(own, row), _interval(of_all, row)
-            _advance(trip, span, seen, free[kinds[row]], shut[row], empty, dx)
+            _advance(trip, span, seen, free[kinds[row]], shut[row], bounds, dx)
 
 
 @inline
@@ -76,14 +81,14 @@ def _advance(
     seen: tuple[Interval, Interval],
     free: Reals,
     is_shut: bool,
-    empty: float,
+    bounds: Bounds,
     dx: float,
 ) -> None:
     (time, end), (own, of_all) = span, seen
     passed_then, passed_now, _, _ = of_all  # All classes wait in one queue.
     if not end > time:
         return
-    least = empty * dx * (end - time)
+    least = bounds.empty * dx * (end - time)
     if trip.place < 0.0:
         if passed_now[0] < trip.turn * (1.0 - 1e-10) or passed_now[0] == passed_then[0]:
             return
@@ -93,7 +98,7 @@ def _advance(
         cell = int(trip.place)
         # Where its own class is absent, it is held up as the others are.
         speed = min(_speed(of_all, cell, free[cell], free[cell], least, dx), free[cell])
-        speed = _speed(own, cell, free[cell], speed, least, dx)
+        speed = min(_speed(own, cell, free[cell], speed, least, dx), bounds.top_speed)
         is_held = is_shut and cell + 1 == len(free)
         if is_held or speed * (end - time) < (cell + 1 - trip.place) * dx:
             trip.place = min(trip.place + speed * (end - time) / dx, cell + 1.0 - 1e-9)

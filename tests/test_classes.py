@@ -209,6 +209,11 @@ def test_the_dispersion_relation_and_its_critical_shares():
     assert "is 0.2262: waves die out above" in on_the_ring and "is 0.2745" in endless
 
 
+def test_a_mixture_of_two_speeds_has_no_critical_share():
+    case = load_case("assisted", {"class.assisted.speed": "0.9*(1 - rho)"})
+    assert "waves grow in every mixture" in stability.stability_lines(case)[2]
+
+
 def test_the_roots_solve_the_relation_where_the_classes_differ_in_all():
     """The relation itself, with the transform of the linear kernel in closed form."""
     case = ring("kinetic", MEETINGS | {"initial.density": 0.5, "model.epsilon": 0.004})
@@ -243,6 +248,7 @@ REFUSED = {
     "class.trucks.size = 0": {"class.trucks.size": 0},
     "class.trucks.size = -2": {"class.trucks.size": -2},
     "class.trucks.eta = 5": {"class.trucks.eta": 5},
+    "model.a is missing, and class cars has none": PARTICLES | {"model.a": None},
     "class.trucks.speed": {"class.trucks.speed": "2 - rho"},
     "class.trucks.a = 3": PARTICLES | {"class.trucks.a": 3},
     r"matches no \[\[class\]\]": {"class.lorries.share": 0.1},

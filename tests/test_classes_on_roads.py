@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 from mixed import CARS, arrays, busy_road, by_class, ring
 from support import job
+from test_detectors import CLEAN, UNITS
 
 from mpi_traffic import StoppedEarly, load_case, open_result, simulate
 from mpi_traffic.io import reader
+from mpi_traffic.loading import class_checks
 
 GRID = {"macro": [{"model": "kinetic", "name": "model", "dx": 0.01}], "particles": None}
 SOLVERS = {
@@ -101,6 +103,60 @@ def test_a_share_that_changes_in_time_is_that_of_those_who_join():
         demanded = by_class(found, "demanded", group)
         np.testing.assert_allclose(demanded[:, 2], [0.29, 0], atol=rounding(case, group))
         np.testing.assert_allclose(demanded[:, 4], [0.435, 0.145], atol=rounding(case, group))
+
+
+UNLIKE = STEADY | {
+    "class.cars.speed": "min(1, 0.2*(1/rho - 1))",
+    "class.trucks.speed": "min(0.4, 0.2*(1/rho - 1))",
+    "class.eta": 0.04,
+    "initial.density": 0,
+    "downstream": {"density": 0},
+    "time.end": 12,
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("solver", ["cell", "model 2 with weno"])
+def test_an_entrance_takes_the_capacity_of_the_mix(solver):
+    """The most of r/Σ(share × size/V), which is where trucks begin to slow, at a load of 1/3."""
+    case = busy_road(UNLIKE | SOLVERS[solver] | {"upstream": {"flow": 0.2, "queue": True}})
+    found = arrays(case)
+    for group in groups_of(case):
+        entered = found[f"{group}/entered"]
+        assert (entered[-1] - entered[-9]) / 4 == pytest.approx((1 / 3) / (1.2 / 0.4), rel=0.02)
+
+
+def test_no_class_is_faster_than_its_top_speed():
+    leaving_early = {"class.trucks.share": "0.3*(t < 0.5)", "upstream": {"flow": 0.05}}
+    found = arrays(busy_road(UNLIKE | leaving_early | {"time.end": 4, "particles": None}))
+    assert np.nanmin(found["macro/model/classes/trucks/travel_time"]) == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "said"),
+    [
+        ({"class.trucks.share": "0.2*(x < 0.5)", "downstream": {"flow": 0.1}}, "another mix"),
+        ({"class.trucks.speed": "(x > 0.1)*(1 - rho)"}, "class trucks never moves"),
+    ],
+)
+def test_cautions(settings, said):
+    assert said in " ".join(class_checks.cautions(busy_road(settings)))
+    assert not list(class_checks.cautions(busy_road({"downstream": {"flow": 0.1}})))
+
+
+def test_an_estimate_from_counts_is_no_load():
+    Path("d.csv").write_text(CLEAN)
+    settings = {
+        "measured": {"file": "d.csv", "direction": "rising"},
+        "units": UNITS,
+        "parameters.most": {"x": "stations", "value": "capacity"},
+        "model": {"top_speed": 130, "speed": "min(100, most/rho)"},
+        "class": [{"name": "cars"}, {"name": "trucks", "share": 0.2, "size": 2}],
+        "kernel.eta": 100,
+        "macro": [{"model": "nonlocal-speed"}],
+    }
+    (said,) = class_checks.cautions(load_case({}, settings))
+    assert "parameters.most is estimated in vehicles" in said
 
 
 @pytest.mark.long

@@ -57,7 +57,7 @@ def test_what_a_run_prints_and_leaves(command):
     printed = command("run", *small_words())
     for part in ("Δt = 0.01", "HDF5 mode", "noise", "vehicles: 5,000 of 5,000"):
         assert part in printed
-    assert "not expected to agree" in printed and "\r" not in printed
+    assert "are close here, but need not agree" in printed and "\r" not in printed
     endings = {path.name.removeprefix("figure3a.") for path in RESULT.parent.iterdir()}
     assert endings == {"h5", "checkpoint.h5", "profile.png", "summary.txt"}
     summary = RESULT.with_suffix(".summary.txt").read_text()

@@ -1,5 +1,6 @@
 """What to make of a distance between the particles and a model."""
 
+from mpi_traffic.loading import class_checks
 from mpi_traffic.loading.case import Case
 from mpi_traffic.models.model import MacroModel
 
@@ -9,13 +10,18 @@ AGREEMENT = 3.0
 
 def cautions(case: Case) -> list[str]:
     """Where a model is known to mislead on this case."""
-    return [line for model in case.models for line in model.cautions()]
+    return [*class_checks.cautions(case), *(line for m in case.models for line in m.cautions())]
 
 
 def remark(case: Case, model: MacroModel, distance_over_noise: float) -> str | None:
     assert case.particle_model
     if reason := model.why_apart():
-        return f"are not expected to agree: {reason}"
+        are = (
+            "are close here, but need not"
+            if distance_over_noise <= AGREEMENT
+            else "are not expected to"
+        )
+        return f"{are} agree: {reason}"
     if distance_over_noise <= AGREEMENT:
         return None
     if case.particle_model.meets_empty_road and not model.law.meets:

@@ -1,6 +1,7 @@
 """The standard pictures of a result."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from mpi_traffic.io.layout import READINGS
 
 MOST_POINTS = 20_000
 MOST_DETECTORS = 4
+TITLE_WIDTH = 36
 
 
 def profile_fields(tree: xr.DataTree) -> list[str]:
@@ -90,7 +92,7 @@ def classes(tree: xr.DataTree, snapshot: int) -> Figure:
         now = [(n, data.isel(time=snapshot)) for n, data in own]
         for panel, (field, axis) in zip(row, along.items(), strict=True):
             _draw(panel, field, tree, now if axis == "x" else own, axis)
-            panel.set_title(plain(name))
+            panel.set_title(plain(textwrap.fill(name, TITLE_WIDTH)))
     figure.suptitle(title(tree, snapshot))
     drawing.add_legend(figure)
     return figure

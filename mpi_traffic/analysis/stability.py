@@ -20,7 +20,8 @@ STEP_IN_DENSITY = 1e-6
 AT_A_POLE = 1e-9
 # Waves are tried from so long to so short, as kη.
 LONGEST, SHORTEST, WAVES = 1e-3, 30.0, 48
-SHARES_TRIED = np.linspace(0, 1, 21)
+# Short of 0 and 1: where speeds differ, the least mixture has a wave that one class has not.
+SHARES_TRIED = np.linspace(0, 1, 21).clip(1e-3, 1 - 1e-3)
 
 
 def _slope(case: Case, load: float) -> float:
@@ -111,13 +112,13 @@ def stability_lines(case: Case) -> list[str]:
     ]
     for where, on_the_ring in (("on this ring", True), ("on an endless road", False)):
         if found := critical_shares(case, on_the_ring):
-            side = "above" if _fastest(case, on_the_ring)(0.0) > 0 else "below"
+            side = "above" if _fastest(case, on_the_ring)(SHARES_TRIED[0]) > 0 else "below"
             listed = f"is {found[0]:.4f}: waves die out {side} it"
             listed += "".join(f", and that turns round again at {other:.4f}" for other in found[1:])
             lines.append(f"  {where} the critical share {listed}")
         else:
-            trend = "grow" if _fastest(case, on_the_ring)(share) > 0 else "die out"
-            lines.append(f"  {where} there is no critical share: waves {trend} at every share")
+            trend = "grow" if _fastest(case, on_the_ring)(0.5) > 0 else "die out"
+            lines.append(f"  {where} there is no critical share: waves {trend} in every mixture")
     return lines
 
 

@@ -146,6 +146,14 @@ class CaseData:
         is_own = name in tables.as_dict(self.own_class)
         return f"class.{self.own_class.name}.{name}" if is_own else dotted
 
+    def who_needs(self, user: str) -> str:
+        """For a message about a key of [model] or [kernel] that is missing."""
+        return (
+            f"class {self.own_class.name} has none of its own, so {user} needs"
+            if self.part_of
+            else f"{user} needs"
+        )
+
     @cached_property
     def share(self) -> Formula:
         """Of the vehicles, in x and t."""

@@ -1,17 +1,19 @@
 """What must hold for the [[class]] tables of a case."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mpi_traffic.case import tables, values
 from mpi_traffic.case.document import Document
+from mpi_traffic.case.parameters import Varying
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.loading.case import Case
 from mpi_traffic.models import meetings
 from mpi_traffic.models.laws import LAWS
+from mpi_traffic.setting.classes import mix_of
 from mpi_traffic.setting.ranges import require_within
-from mpi_traffic.setting.road import jumps_of
+from mpi_traffic.setting.road import CLEAR, jumps_of
 from mpi_traffic.setting.samples import samples
 
 # Three thirds may be typed to ten digits.
@@ -89,3 +91,35 @@ def check_shares(case: Case) -> None:
             f"the shares add up to {total[worst]:.10g}{place}, where all traffic is 1: "
             f"{listed}; {remedy}"
         )
+
+
+def cautions(case: Case) -> Iterator[str]:
+    if not case.classes:
+        return
+    road = case.solved_road
+    if (
+        road.downstream
+        and road.downstream.flow
+        and any(c.share.uses("x", "t") for c in case.classes)
+    ):
+        yield (
+            "the queue that holds the exit to downstream.flow is worked out for the shares at "
+            "road.end, and less may leave if another mix arrives; give the shares there those of "
+            "the traffic that arrives"
+        )
+    written = case.document.get("parameters", {})
+    for name, given in case.parameters.items():
+        kind = str(written[name].get("value")).lower() if isinstance(given, Varying) else ""
+        if kind.startswith(("jam", "capacity")) and set(road.sizes) != {1}:
+            yield (
+                f"parameters.{name} is estimated in vehicles, but rho in a speed is the load; "
+                f"multiply {name} by the mean size in the formula, or fit it"
+            )
+    for each in case.classes if road.upstream and road.upstream.flow else ():
+        start, times = road.start + CLEAR * road.length, road.sample_times
+        comes = mix_of(each).share.at(start, times).any()
+        if comes and not each.driver.V.at(0.0, start, times).any():
+            yield (
+                f"class {each.own_class.name} never moves at the entrance, and so blocks it for "
+                "all; give it a speed there, or a share of 0"
+            )

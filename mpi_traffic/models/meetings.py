@@ -49,8 +49,12 @@ def check_rule_takes_classes(case: CaseData) -> None:
 def parameter(case: CaseData) -> float:
     """The rule's a or λ. Of several classes, the least."""
     name = rule_of_kind(case).parameter
-    found = (tables.as_dict(each.model).get(name) for each in case.each_class)
-    return min(tables.given(value, f"model.{name}", f"{case.model.kind} needs") for value in found)
+    return min(
+        tables.given(
+            tables.as_dict(c.model).get(name), f"model.{name}", c.who_needs(f"{case.model.kind}")
+        )
+        for c in case.each_class
+    )
 
 
 def meetings(case: Setting) -> Meetings:

@@ -160,7 +160,7 @@ class MacroModel(Model):
             complaint = f"does not go with vehicles that carry a {case.state}; choose another model"
             raise refusal("macro.model", table.model, complaint)
         for each in case.each_class if law.looks_ahead else ():
-            tables.given(each.kernel.eta, "kernel.eta", f"{table.model} needs")
+            tables.given(each.kernel.eta, "kernel.eta", each.who_needs(table.model))
 
     def cost(self, ranks: int) -> Cost:
         return Cost([f"{self.name}: {self.grid.cells:,} cells"], 1, self.grid.cells)

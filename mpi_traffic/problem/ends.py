@@ -22,6 +22,14 @@ class Traffic(NamedTuple):
     most_flow: float  # the demand at an entrance, and the most that may leave at an exit
 
 
+class OneOfSeveral(NamedTuple):
+    """A class at an end whose flow is that of all classes. Its load is found from that flow."""
+
+    carried: Formula  # the flow of all classes for each unit of load, in rho and t
+    share: Formula  # its part of the flow, in t
+    per_load: Formula  # its density for each unit of load, in t
+
+
 @dataclass(frozen=True, eq=False)
 class End:
     """Has a density or a flow. These formulas are in t."""
@@ -36,13 +44,15 @@ class End:
     densities: Reals  # rising, at which V is searched for the one that carries a flow
     queues: bool = False  # demand that cannot enter waits
     seen: tuple[Formula, ...] = ()  # what else V is within the look-ahead of an entrance
-    share: Formula | None = None  # of one class, if the rest describes all classes together
+    mixed: OneOfSeveral | None = None  # `densities` are then loads, and `seen` is like `carried`
     _phases: dict[tuple[int, bool], Traffic] = field(default_factory=dict, repr=False, init=False)
 
     @cached_property
     def _varying(self) -> list[Formula]:
         formulas = (self.density, self.flow, self.state, self.spread, self.V, *self.seen)
-        return [formula for formula in (*formulas, self.share) if formula and formula.uses("t")]
+        return [
+            formula for formula in (*formulas, *(self.mixed or ())) if formula and formula.uses("t")
+        ]
 
     @cached_property
     def is_steady(self) -> bool:
@@ -87,16 +97,19 @@ class End:
         if self.density:
             density = _values(self.density, times)
         else:
-            density, critical = self._on_the_curve(self.V, flow, times)
+            density, critical = self._on_the_curve(
+                self.mixed.carried if self.mixed else self.V, flow, times
+            )
             if state is not None:
                 is_thin = flow < state * self.densities[-1]
                 density = np.divide(flow, state, out=self.densities[-1] * (flow > 0), where=is_thin)
             if pressing:
                 ahead = (self._on_the_curve(speed, flow, times)[1] for speed in self.seen)
                 density = np.max([density, critical, *ahead], axis=0)
+        if self.mixed:
+            density = density * _values(self.mixed.per_load, times)
+            flow = flow * _values(self.mixed.share, times)
         state = self.V.at(density, times) if state is None else state
-        if self.share:
-            density, flow = np.array([density, flow]) * _values(self.share, times)
         return Traffic(*np.array([density, state, _values(self.spread, times), flow]))
 
     def highest_density(self, times: Reals) -> float:

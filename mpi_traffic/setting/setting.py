@@ -13,7 +13,7 @@ from mpi_traffic.grid import Grid
 from mpi_traffic.problem.kernel import SHAPES, LookAhead
 from mpi_traffic.problem.road import Road, Slices
 from mpi_traffic.problem.state import Driver
-from mpi_traffic.setting.classes import mix_of, road_of_class, with_mixed_ends
+from mpi_traffic.setting.classes import flow_per_load, mix_of, road_of_class, with_mixed_ends
 from mpi_traffic.setting.road import build_road
 
 
@@ -29,7 +29,7 @@ class Setting(CaseData):
         """Of several classes, that which reaches farthest."""
         if self.classes:
             return max((each.look_ahead for each in self.classes), key=lambda kernel: kernel.eta)
-        eta = tables.given(self.kernel.eta, "kernel.eta", "this case needs")
+        eta = tables.given(self.kernel.eta, "kernel.eta", self.who_needs("this case"))
         text = SHAPES.get(self.kernel.shape.lower(), self.kernel.shape)
         return LookAhead(self.arithmetic.read(self.key("kernel.shape"), text, ("y", "eta")), eta)
 
@@ -44,8 +44,10 @@ class Setting(CaseData):
             return self.whole.solved_road.classes[self.part_of[1]]
         if not self.classes:
             return build_road(self, self.driver, None)
-        road = with_mixed_ends(build_road(self, self.driver, mix_of(self)), mix_of(self))
-        return replace(road, classes=tuple(road_of_class(road, c, c.driver) for c in self.classes))
+        road = build_road(self, self.driver, mix_of(self))
+        carried = flow_per_load(self.classes, [each.driver.V for each in self.classes])
+        classes = tuple(road_of_class(road, c, c.driver, carried) for c in self.classes)
+        return replace(with_mixed_ends(road, mix_of(self)), classes=classes)
 
     @cached_property
     def shortest_light(self) -> float:

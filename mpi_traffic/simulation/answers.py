@@ -14,7 +14,7 @@ from mpi_traffic.parallel.team import Team
 from mpi_traffic.simulation.worst import Worst
 from mpi_traffic.stepping import Outside, Saved, Slab, State, Tally
 from mpi_traffic.tailbacks import most_slow_cells
-from mpi_traffic.trips import TRIP, follow_trips, with_new_trips
+from mpi_traffic.trips import TRIP, Bounds, follow_trips, with_new_trips
 
 # As parts of the highest given density. Thinner traffic has no speed, or makes no queue.
 EMPTY, NO_QUEUE = 1e-9, 1e-3
@@ -33,6 +33,7 @@ class Answers:
         self._speed = case.driver.V if has_law else None
         times = self._road.samples_for(self._speed)[1].ravel() if self._speed else np.zeros(1)
         self._free = free = self._speeds_when_empty(times).max(axis=0)
+        self._bounds = Bounds(EMPTY * self._road.typical, float(free.max()) if of_all else 1.0)
         self._pace = np.divide(grid.dx, free, out=np.zeros(grid.cells), where=free > 0)
         self._half_free = 0.5 * free[((np.arange(bins) + 0.5) * grid.cells / bins).astype(int)]
         self._last, kept = now, saved.counters.get("answers", {}) if saved else {}
@@ -66,7 +67,7 @@ class Answers:
         shut = road.downstream.lets_nobody_out(middles)
         logs = (last, log), (self._of_all._last, of_all)
         for trips in (self._trips, begun):
-            follow_trips(trips, *logs, free, kinds, shut, EMPTY * road.typical, dx)
+            follow_trips(trips, *logs, free, kinds, shut, self._bounds, dx)
         self.under_way = self.worst.note_trips(begun)
         limits = 0.5 * self._free, NO_QUEUE * road.typical, 0.5 * tick_of(road)
         cells, when = most_slow_cells(last, log, *limits, dx)

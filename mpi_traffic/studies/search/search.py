@@ -96,7 +96,7 @@ class Search:
         if stage != self._said[0] or seconds > self._said[1] + SECONDS_BETWEEN_LINES:
             self._said, best = (stage, seconds), self.best
             self._pool.console.say(
-                f"{problem.name}: {stage}, {self.count:,} candidates, {seconds:.0f} s; best "
+                f"{problem.name}: {stage}, {self.count:,} tried, {seconds:.0f} s; best "
                 + problem.in_words(self.seen[best].cost)
                 + (f" at {in_words(problem.unknowns.values(best))}" if best else "")
             )
