@@ -146,6 +146,19 @@ class Formula:
             result = _evaluate(self.tree, dict(zip(self.variables, arrays, strict=False)))
         return np.full(np.broadcast(*arrays).shape if arrays else (), result)
 
+    def given(self, **values: NDArray[np.float64]) -> "Formula":
+        """With the parts in these variables alone worked out, for many calls of `at` with them."""
+
+        def worked_out(node: Node) -> Node:
+            if not isinstance(node, tuple):
+                return node
+            if (used := variables_in(node)) and used <= values.keys():
+                return (PARAMETER, _evaluate(node, values))
+            return (node[0], *map(worked_out, node[1:]))
+
+        with np.errstate(all="ignore"):
+            return Formula(self.text, self.variables, worked_out(self.tree))
+
     def steepest(self, points: NDArray[np.float64]) -> float:
         """The largest slope between neighbouring points. Where it is undefined it counts as 0."""
         return float(np.abs(np.diff(np.nan_to_num(self.at(points))) / np.diff(points)).max())

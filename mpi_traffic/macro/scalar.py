@@ -214,9 +214,13 @@ def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[fl
 @functools.lru_cache(maxsize=8)  # The days of a case mostly ask for the same.
 def _bounds(formula: Formula, *packed: bytes) -> tuple[float, float]:
     rho, x, times = map(np.frombuffer, packed)
-    gaps = np.diff(rho)
-    sampled = (np.nan_to_num(formula.at(rho, x[:, None], time)) for time in times)
-    highest, slope = np.max([(v.max(), (np.abs(np.diff(v)) / gaps).max()) for v in sampled], axis=0)
+    formula, gaps = formula.given(rho=rho, x=x[:, None]), np.diff(rho)
+    highest, slope = -np.inf, 0.0
+    for time in times:
+        found = formula.at(rho, x[:, None], time)
+        found = found if np.isfinite(found).all() else np.nan_to_num(found)
+        highest = max(highest, found.max())
+        slope = max(slope, (np.abs(np.diff(found)).max(axis=0) / gaps).max())
     return float(highest), float(slope)
 
 

@@ -2,13 +2,12 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mpi_traffic.arrays import Reals
-from mpi_traffic.formulas.formula import PARAMETER, Formula, Node, variables_in
+from mpi_traffic.formulas.formula import Formula
 
 BISECTIONS = 58
 # A V that only tends to 0, such as exp(−ρ), counts as stopped at this part of the top speed.
@@ -29,7 +28,7 @@ def jam_densities(formula: Formula, x: Reals, t: Reals, typical: float) -> Reals
 @functools.lru_cache(maxsize=16)
 def _jam_densities(formula: Formula, x: tuple, t: tuple, typical: float) -> Reals:
     places, times = np.array(x), np.array(t)[:, None]
-    formula = replace(formula, tree=_worked_out(formula.tree, places))
+    formula = formula.given(x=places, t=times)
 
     def speed(rho: Reals) -> Reals:
         return formula.at(rho, places, times)
@@ -43,15 +42,6 @@ def _jam_densities(formula: Formula, x: tuple, t: tuple, typical: float) -> Real
     if (moves := speed(high) > 0).any():
         jam = np.where(moves, _first_dip(lambda rho: np.nan_to_num(speed(rho)), start), jam)
     return jam.max(axis=0)
-
-
-def _worked_out(node: Node, places: Reals) -> Node:
-    """With the parts in x alone as arrays, so that a search in the density does them once."""
-    if variables_in(node) == {"x"}:
-        return (PARAMETER, Formula("", ("x",), node).at(places))
-    if not isinstance(node, tuple):
-        return node
-    return (node[0], *(_worked_out(operand, places) for operand in node[1:]))
 
 
 def past_all_peaks(formula: Formula, x: Reals, t: Reals, typical: float) -> float:

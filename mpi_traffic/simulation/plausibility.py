@@ -1,6 +1,7 @@
 """Cautions against a solution that no road could have, whatever the model."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -24,20 +25,28 @@ class Extremes:
     """The highest density, as a part of the jam density, and the highest speed of the snapshots."""
 
     def __init__(self, model: Model, saved: Saved | None) -> None:
-        self._model, case, grid = model, model.case, model.output_grid
-        road, self._jam = case.solved_road, np.full(grid.cells, np.inf)
-        if model.follows_speed_law:
-            # A bin at a lane drop may hold traffic of both sides. Measurements scatter past it.
-            at_edges = road.jam_at(grid.edges)
-            at_edges[at_edges < CLOSED * road.typical] = np.inf
-            self._jam = np.maximum(at_edges[:-1], at_edges[1:]).clip(
-                road.typical if case.measured else 0
-            )
-        grain = model.grain * max(road.sizes)
-        self._noise = NOISE * np.sqrt(self._jam * grain / grid.dx) if model.grain else 0.0
+        self._model = model
         self.found: list[float] = (
             saved.counters.get("extremes", [0, 0, 0, 0]) if saved else [0, 0, 0, 0]
         )
+
+    @cached_property
+    def _jam(self) -> Reals:
+        """Not before the first look, which the candidates of a fit never take."""
+        case, grid = self._model.case, self._model.output_grid
+        if not self._model.follows_speed_law:
+            return np.full(grid.cells, np.inf)
+        # A bin at a lane drop may hold traffic of both sides. Measurements scatter past it.
+        road = case.solved_road
+        at_edges = road.jam_at(grid.edges)
+        at_edges[at_edges < CLOSED * road.typical] = np.inf
+        return np.maximum(at_edges[:-1], at_edges[1:]).clip(road.typical if case.measured else 0)
+
+    @cached_property
+    def _noise(self) -> Reals | float:
+        model = self._model
+        grain = model.grain * max(model.case.solved_road.sizes)
+        return NOISE * np.sqrt(self._jam * grain / model.output_grid.dx) if grain else 0.0
 
     def look(self, density: Reals, speed: Reals) -> None:
         """With classes, `density` is the load."""
