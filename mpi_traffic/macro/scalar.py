@@ -29,6 +29,7 @@ from mpi_traffic.problem.road import distinct
 
 # A formula is sampled on fewer densities if it must be sampled in x or t too.
 DENSITIES, FEW_DENSITIES = 2**14 + 1, 2**9 + 1
+SHARED_DENSITIES = FEW_DENSITIES - 33
 SCANNED_DENSITIES = 32
 PHASES_KEPT = 16
 NUDGE = 1e-4
@@ -208,10 +209,14 @@ def bounds(formula: Formula, problem: ScalarProblem, densest: float) -> tuple[fl
         x = np.append(x, np.linspace(road.end, cells.continued(problem).end, 9))
     is_of_rho_alone = formula.uses("rho") and not formula.uses("x", "t")
     rho = road.densities(DENSITIES if is_of_rho_alone else FEW_DENSITIES, densest)
-    return _bounds(formula, rho.tobytes(), distinct(formula, "x", x).tobytes(), times.tobytes())
+    where = distinct(formula, "x", x).tobytes(), times.tobytes()
+    # Only the lowest densities follow the traffic, so the days of a case share the upper part.
+    parts = rho[: 1 - SHARED_DENSITIES], rho[-SHARED_DENSITIES:]
+    highest, slope = np.max([_bounds(formula, part.tobytes(), *where) for part in parts], axis=0)
+    return float(highest), float(slope)
 
 
-@functools.lru_cache(maxsize=8)  # The days of a case mostly ask for the same.
+@functools.lru_cache(maxsize=16)
 def _bounds(formula: Formula, *packed: bytes) -> tuple[float, float]:
     rho, x, times = map(np.frombuffer, packed)
     formula, gaps = formula.given(rho=rho, x=x[:, None]), np.diff(rho)

@@ -9,6 +9,7 @@ import numpy as np
 
 from mpi_traffic.arrays import Integers, Reals
 from mpi_traffic.formulas.formula import Formula
+from mpi_traffic.formulas.jumps import is_stepwise
 from mpi_traffic.grid import Grid
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.ramps import CountRamps, OffRamp, OnRamp
@@ -118,8 +119,12 @@ class Road:
 
         Places at which it is the same are given once, and times likewise.
         """
-        x, t = distinct(formula, "x", self.sample_places), distinct(formula, "t", self.sample_times)
-        return x[:, None], t[:, None, None]
+        x, t = distinct(formula, "x", self.sample_places), self.sample_times
+        # The days of a case have different samples. With the same times they share caches.
+        if formula.uses("t") and is_stepwise(formula, "t"):
+            middles = 0.5 * (np.append(0, self.switches)[:-1] + self.switches)
+            t = np.append(middles[middles < t.max()], t)
+        return x[:, None], distinct(formula, "t", t)[:, None, None]
 
     def densities(self, count: int, densest: float | None = None) -> Reals:
         """From 0 up in even steps, and in steps of 3% down to well below the given traffic."""

@@ -171,7 +171,7 @@ def _highest_given(road: Road, ends: Iterable[End]) -> float:
 def with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
     least = typical if case.units else max(typical, 1.0)
     densest, road = max(least, WITHOUT_A_JAM * typical), replace(road, typical=typical)
-    x, t = distinct(speed, "x", road.sample_places), distinct(speed, "t", road.sample_times)
+    x, t = (each.ravel() for each in road.samples_for(speed))
     if has_law := case.vehicles.has_speed_law and case.state == "speed":
         # Days that begin the search at the same round density share what it finds.
         start = (
