@@ -25,6 +25,7 @@ PARAMETERS = 100
 TABLE_VALUES = 40_000  # of one parameter
 SEARCHED_VALUES = 1_000
 SWEEP_MEMBERS = 10_000
+LARGEST = 1e100  # of a density, a flow or a table's place: products of such numbers stay finite
 SEED = 2**63 - 1
 # Slots within a cell are 32-bit numbers, and every vehicle may end up in one cell.
 VEHICLES = 2**32 - 1

@@ -110,7 +110,7 @@ def test_any_value_of_any_key(value):
 
 @settings(max_examples=200)
 @given(
-    st.sampled_from(["figure3a", "figure6b", "figure10"]),
+    st.sampled_from(["figure3a", "figure6b", "figure10", "assisted"]),
     st.dictionaries(st.sampled_from([*READERS, *tables.TABLES]), VALUES, max_size=2),
 )
 def test_any_settings(name, changes):
@@ -165,3 +165,12 @@ def test_long_repetitions(piece):
         load_text(template.replace("{}", text).encode())
     for template in ("{}\n" + PROFILE, PROFILE + "{}", PROFILE + "#{},1,1", PROFILE + "1,{}?,1"):
         load_table(template.replace("{}", text).encode())
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"initial.density": 1e308}, {"parameters.profile": {"t": [0, 1e308], "value": 1}}],
+)
+def test_a_huge_number_is_refused_before_it_overflows(settings):
+    with pytest.raises(InputError, match=next(iter(settings))):
+        load_case("trucks", settings)

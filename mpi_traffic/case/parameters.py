@@ -48,6 +48,8 @@ def _places(value: Any) -> str | tuple[float, ...]:
     if isinstance(value, str):
         return values.choice(("stations",))(value)
     places = values.number_list(_numbers(value))
+    if max(map(abs, places)) > limits.LARGEST:
+        raise InputError(f"is out of range; keep its sizes below {limits.LARGEST:g}")
     if (falls := np.flatnonzero(np.diff(places) <= 0)).size:
         before, after = places[falls[0] : falls[0] + 2]
         raise InputError(f"does not rise from {before:g} to {after:g}; list them in rising order")

@@ -33,7 +33,7 @@ def _jam_densities(formula: Formula, x: tuple, t: tuple, typical: float) -> Real
     def speed(rho: Reals) -> Reals:
         return formula.at(rho, places, times)
 
-    start = np.full((len(t), len(x)), min(typical, 1e200))  # Short of an overflow.
+    start = np.full((len(t), len(x)), typical)
     low, high = start / FARTHEST, start * FARTHEST
     jam = _bisect(lambda rho: speed(rho) > 0, low, high)
     halfway = speed(jam / 2)

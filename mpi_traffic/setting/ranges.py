@@ -12,6 +12,7 @@ from mpi_traffic.case import tables
 from mpi_traffic.errors import InputError, refusal
 from mpi_traffic.formulas.formula import Formula
 from mpi_traffic.formulas.jumps import is_stepwise
+from mpi_traffic.limits import LARGEST
 from mpi_traffic.problem.ends import End
 from mpi_traffic.problem.road import distinct
 from mpi_traffic.setting import driving
@@ -43,7 +44,7 @@ class Range(NamedTuple):
 
 def outside(found: Reals, top: float) -> NDArray[np.bool_]:
     slack = ROUND_OFF * (top if top < np.inf else 1)
-    return ~(np.isfinite(found) & (found >= -slack) & (found <= min(top + slack, 1e100)))
+    return ~(np.isfinite(found) & (found >= -slack) & (found <= min(top + slack, LARGEST)))
 
 
 def require_within(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mpi_traffic import limits
 from mpi_traffic.arrays import Reals
 from mpi_traffic.case import tables
 from mpi_traffic.case.data import CaseData
@@ -169,6 +170,7 @@ def _highest_given(road: Road, ends: Iterable[End]) -> float:
 
 
 def with_densities(case: CaseData, road: Road, speed: Formula, typical: float) -> Road:
+    typical = min(typical, limits.LARGEST)  # More is refused later, and must not overflow before.
     least = typical if case.units else max(typical, 1.0)
     densest, road = max(least, WITHOUT_A_JAM * typical), replace(road, typical=typical)
     x, t = (each.ravel() for each in road.samples_for(speed))
