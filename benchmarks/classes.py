@@ -3,6 +3,7 @@
     ./run python benchmarks/classes.py [COMMIT]
 
 Each figure is the least processor time of several turns, which the contenders take in rotation.
+A second process with one class shows how far equal code differs on this machine.
 """
 
 import contextlib
@@ -52,7 +53,7 @@ ONE = {
     "time": {"end": 1},
 }
 TRUCKS = {"name": "trucks", "share": 0.2, "size": 2, "speed": "0.6*(1 - rho**2)"}
-TURNS = common.sized(15, 1)
+TURNS = common.sized(30, 1)
 
 
 def particles(sampling: str, count: int) -> dict[str, Any]:
@@ -78,7 +79,7 @@ SOLVERS = {
 
 def main(commit: str | None) -> None:
     with contextlib.ExitStack() as held:
-        environments = {"one": dict(os.environ), "two": dict(os.environ)}
+        environments = {name: dict(os.environ) for name in ("one", "two", "one again")}
         if commit:
             environments["before"] = held.enter_context(before.versions(commit))["before"]
         steppers = {
@@ -92,7 +93,9 @@ def main(commit: str | None) -> None:
             common.target(
                 f"{name}, a step of two classes", best["two"][0] / best["one"][0], most=most
             )
+            print(f"  one class against itself: {best['one again'][0] / best['one'][0]:.3g}")
             if commit:
+                print(f"  bytes more than at {commit}: {best['one'][1] - best['before'][1]:,.0f}")
                 for what, now, then in zip(
                     ("a step", "memory"), best["one"], best["before"], strict=True
                 ):

@@ -79,10 +79,10 @@ class Stages:
         """Fill in the halo, and the densities of every row."""
         halo, nodes = self._halo, self.nodes
         halo.fetch()
-        for each, past_end in zip(self._classes, halo.past_end, strict=True):
-            if each.road.downstream and len(past_end):
-                given = each.road.downstream.at(time)
-                past_end[:] = given.density * nodes.law(given.state, given.spread)
+        for k, each in enumerate(self._classes if halo.past_end.size else ()):
+            assert each.road.downstream
+            given = each.road.downstream.at(time)
+            halo.past_end[k] = given.density * nodes.law(given.state, given.spread)
         if outside := halo.before_start.shape[1]:  # A rank that begins with the second cell too.
             ahead = halo.rows[:, outside:], self._sizes, time, self._is_waiting
             for k, approach in enumerate(self._approaches):

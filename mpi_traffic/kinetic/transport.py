@@ -70,12 +70,13 @@ def advance(f: Reals, flux: Reals, staying: Reals, dt_per_dx: float, new: Reals)
 
 def densities(f: Reals, sizes: Reals, rho: Reals, count: Reals, load: Reals) -> None:
     """From f[class, row] to rho[class, row], and the sums over the classes."""
-    for row in range(len(load)):
-        count[row] = load[row] = 0.0
-        for k in range(len(sizes)):
+    for k in range(len(sizes)):
+        rows, own = f[k], rho[k]
+        for row in range(len(own)):
             total = 0.0
-            for node in range(f.shape[2]):
-                total += f[k, row, node]
-            rho[k, row] = total
-            count[row] += total
-            load[row] += sizes[k] * total
+            for node in range(rows.shape[1]):
+                total += rows[row, node]
+            own[row] = total
+        for row in range(len(own)):
+            count[row] = own[row] + (count[row] if k else 0.0)
+            load[row] = sizes[k] * own[row] + (load[row] if k else 0.0)

@@ -77,9 +77,9 @@ class ScalarEquation(Equation):
         self._means, self._clock = fields.reshape(-1), clock
         self._x = x = cells.places(problem, first - BEHIND, stop + self.ahead, self._scheme.nodes)
         centres = x[:, BEHIND : -self.ahead].mean(axis=0)
-        alone = np.zeros(x.shape)
+        alone, no_flow = np.zeros(x.shape), np.zeros(faces)
         self._all = self._classes or Classes(
-            alone, alone, alone, np.zeros(faces), True, 1.0, self._top_pace
+            alone, alone, alone, no_flow, True, 1.0, self._top_pace
         )
         self._nodes = self._all.own
         sides = np.append(
@@ -91,7 +91,7 @@ class ScalarEquation(Equation):
         self._at_jumps: list[Call] = []
         self._averages = np.array([np.ones(faces), np.zeros(faces)])
         self._pacing = self._pace_from_nodes() if self._has_pace else []
-        self._pace, no_flow = np.ones(faces), np.zeros(faces)
+        self._pace = np.ones(faces)
         self._speeds, at_centres = np.zeros(faces - 1), Physics(g=problem.g.at_places(centres))
         own = self._means[BEHIND:], self._pace, self._speeds
         pacing = [*self._pacing, self._apply_pace(no_flow)] if self._has_pace else []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mpi_traffic.arrays import Integers, Reals, Words
+from mpi_traffic.arrays import Integers, Reals, Words, aligned_zeros
 from mpi_traffic.compiled import physics, random
 from mpi_traffic.compiled.intrinsics import RUN, copy_run, fill_run, prefetch
 from mpi_traffic.compiled.jit import inline
@@ -33,8 +33,8 @@ class Partners(NamedTuple):
 
     @classmethod
     def empty(cls) -> "Partners":
-        ahead, others, offset, luck = np.zeros((4, BLOCK + 2 * RUN), np.uint32)
-        return cls(ahead, others, offset, np.zeros(BLOCK + 2 * RUN), luck)
+        ahead, others, offset, luck = aligned_zeros((4, BLOCK + 2 * RUN), np.uint32)
+        return cls(ahead, others, offset, aligned_zeros((BLOCK + 2 * RUN,)), luck)
 
 
 class Window(NamedTuple):
