@@ -9,6 +9,7 @@ import tomli_w
 from corridor import COUNTS, DATES, MINUTES, corridor, noisy, steady, write_days
 from numpy.testing import assert_allclose, assert_array_equal
 from roads import PARTICLES
+from test_detectors import CLEAN, UNITS
 
 from mpi_traffic import InputError, load_case, open_result, prepare, simulate
 from mpi_traffic.analysis.journeys import journeys
@@ -201,3 +202,16 @@ def test_refusals(settings, message):
     write_days(*steady())
     with pytest.raises(InputError, match=message):
         load_case(corridor(settings))
+
+
+@pytest.mark.parametrize(("top", "is_told"), [(5, True), (100, False)])
+def test_a_road_that_cannot_take_the_measured_flow_is_told_of(command, top, is_told):
+    Path("d.csv").write_text(CLEAN)
+    case = {
+        "units": UNITS,
+        "measured": {"file": "d.csv", "direction": "rising", "demand": 1},
+        "model": {"top_speed": 130, "speed": f"{top}*(1 - rho/300)"},
+        "macro": [{"model": "lwr"}],
+    }
+    Path("c.toml").write_text(tomli_w.dumps(case))
+    assert ("that the measured road let in" in command("run", "c.toml", "--no-plot")) == is_told

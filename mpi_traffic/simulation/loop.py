@@ -152,7 +152,7 @@ class Simulation:
         particles, cautions = self.particles, list[str]()
         for model in self.case.models:
             track = self.tracks[model.group]
-            cautions += [*model.cautions_after(track.solver), *track.extremes.cautions()]
+            cautions += [*model.cautions_after(track.solver), *track.cautions()]
         return Outcome(
             distances=self._distances(profiles),
             balances=[self._balance(track) for track in self.tracks.values()],

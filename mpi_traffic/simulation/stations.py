@@ -1,6 +1,6 @@
 """A solver on a measured road. It is read at the stations as their detectors would read it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,8 @@ from mpi_traffic.stepping import Saved, Slab, Solver, State
 
 # A step may land this part short of a reading, or past it, if another time to land on is so near.
 SAME = 1e-12
+# A queue of this part of a whole run's demand is more than a jam that is a little mistimed.
+LONG_QUEUE = 0.01
 
 
 class MeasuredTrack(Track):
@@ -59,6 +61,18 @@ class MeasuredTrack(Track):
         amounts = self._totals[self._ends] - self._totals[self._begins]
         durations = (times[self._ends] - times[self._begins])[:, None]
         return self.averages(amounts[:, 0] / durations, amounts[:, 1] / durations)
+
+    def cautions(self) -> Iterator[str]:
+        yield from super().cautions()
+        measured = self.model.case.measured
+        if measured and measured.demand and measured.demand <= 1:
+            outside = self.outside()
+            if (queue := outside.most_waiting[0]) > LONG_QUEUE * outside.demanded[0]:
+                yield (
+                    f"{self.model.name} keeps up to {queue:,.0f} vehicles waiting that the "
+                    "measured road let in; unless you have changed the road, it overstates the "
+                    "delay, so fit it with measured.demand = 1"
+                )
 
     def state(self) -> State:
         state = super().state()

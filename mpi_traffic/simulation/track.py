@@ -1,5 +1,6 @@
 """One solver as the user sees it: in the case's units, with its flow, accounts and detectors."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -131,6 +132,10 @@ class Track:
         """From a snapshot, with the density of each class."""
         load = np.dot(self._road.sizes, densities) / self._scales.density
         self.extremes.look(load, speed / self._scales.speed)
+
+    def cautions(self) -> Iterator[str]:
+        """Collective."""
+        return self.extremes.cautions()
 
     def time_spent_and_lost(self, tally: Tally, outside: Outside) -> tuple[float, float]:
         """Each class loses time against its own free speed."""
