@@ -102,6 +102,15 @@ def finished(job: subprocess.Popen[bytes], result: Path) -> xr.DataTree:
     return open_result(result)
 
 
+def is_beginning(so_far: xr.DataTree, truth: xr.DataTree) -> bool:
+    """A trip that is not over has no travel time yet. All else must be there."""
+    truth = truth.isel(time=slice(so_far.sizes["time"]))
+    for node in so_far.subtree:
+        if "travel_time" in node.data_vars:
+            node["travel_time"] = node["travel_time"].fillna(truth[node.path]["travel_time"])
+    return so_far.equals(truth)
+
+
 def campaign(folder: Path, case: str, kills: int, seed: int = 1) -> collections.Counter[str]:
     """Raises AssertionError at the first result that is wrong, finished or not."""
     dice, tally, ranks = random.Random(f"{case} {seed}"), collections.Counter[str](), 1
@@ -120,8 +129,7 @@ def campaign(folder: Path, case: str, kills: int, seed: int = 1) -> collections.
             done += 1
             tally[f"kills while {doing}"] += 1
             if result.exists():
-                so_far = open_result(result)
-                assert so_far.equals(truth.isel(time=slice(so_far.sizes["time"])))
+                assert is_beginning(open_result(result), truth)
         ended = finished(job, result)
         assert ended.equals(truth)
         tally[f"runs ended in HDF5 mode {ended.attrs['hdf5_mode']}"] += 1
