@@ -77,7 +77,7 @@ def _section(model: Found, path: Path) -> Iterator[str]:
     labels = {name: name.replace("_", " ") + (unit and f" ({unit})") for name in TOTALS} | {
         "travel_time": with_unit(case, "longest travel time", "time"),
         "queue_length": with_unit(case, "longest queue", "length"),
-        "most_waiting": "most waiting at one ramp",
+        "most_waiting": "most waiting at one ramp" + (unit and " (veh)"),
     }
     sides = _figures(problem.before), _figures(model.after)
     rows = [
@@ -104,7 +104,7 @@ def _picture(model: Found, delay_label: str) -> Figure:
     curves = {
         "delay": f"{delay_label}, so far",
         "queue_length": with_unit(case, "queue on the road", "length"),
-        "waiting": "waiting to enter",
+        "waiting": "waiting to enter" + " (veh)" * bool(case.units),
     }
     figure, axes = drawing.panel_list(len(varying) + len(curves))
     for panel, unknown in zip(axes, varying, strict=False):

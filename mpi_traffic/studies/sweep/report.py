@@ -112,7 +112,8 @@ def _write_csv_tables(sweep: Sweep, findings: list[Finding], lines: list[Series]
             ensembles.append([*chosen, model, finding.against, len(tasks), *numbers])
         for k, task in enumerate(tasks):
             which = [*chosen, task.settings.get("particles.seed"), f"members/{task.result.name}"]
-            members += [[*which, m, *rows[k]] for m, rows in finding.by_seed.items()] or [which]
+            blank = [*which, "", *[math.nan] * len(Distances._fields)]
+            members += [[*which, m, *rows[k]] for m, rows in finding.by_seed.items()] or [blank]
     orders = [
         [line.key, line.held, line.model, name, fit.order, fit.margin, len(fit.x)]
         for line in lines
