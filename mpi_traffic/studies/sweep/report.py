@@ -101,7 +101,7 @@ def _orders(lines: Sequence[Series]) -> list[str]:
 
 
 def _write_csv_tables(sweep: Sweep, findings: list[Finding], lines: list[Series]) -> list[Path]:
-    ensembles, members = [], []
+    ensembles, members = [], list[list[object]]()
     for finding in findings:
         chosen, tasks = (
             list(sweep.values_at(finding.ensemble.place).values()),
