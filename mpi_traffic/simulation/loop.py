@@ -129,11 +129,6 @@ class Simulation:
                     f"the density of {group} is no longer finite at t = {self._time():g}; "
                     "check that the formulas are defined at all densities"
                 )
-        for group, track in self.tracks.items():
-            each_class = (found[group + _beneath(name)] for name in track.classes or [""])
-            track.look_at_extremes(
-                [fields["density"] for fields in each_class], found[group]["speed"]
-            )
         for (model, name), figures in self._distances(found).items():
             found[f"comparison/{group_name(model)}{_beneath(name)}"] = figures._asdict()
         return _by_path(found)

@@ -114,6 +114,8 @@ class Track:
         """All that a result holds of the present time, by path within the solver's group."""
         road, solved = self._road, self.solver.profiles()
         found: dict[str, Any] = self._with_flow(solved)
+        own = [each.solver.profiles()["density"] for each in self.classes.values()]
+        self.extremes.look(np.dot(road.sizes, own) if own else solved["density"], solved["speed"])
         if not road.is_tallied:
             return found
         tally = self.tally()
@@ -127,11 +129,6 @@ class Track:
                 found |= self.answers.snapshot(self.solver.time, *traffic, outside)
                 found["time_spent"], found["delay"] = self.time_spent_and_lost(tally, outside)
         return found
-
-    def look_at_extremes(self, densities: list[Reals], speed: Reals) -> None:
-        """From a snapshot, with the density of each class."""
-        load = np.dot(self._road.sizes, densities) / self._scales.density
-        self.extremes.look(load, speed / self._scales.speed)
 
     def cautions(self) -> Iterator[str]:
         """Collective."""
