@@ -1,31 +1,29 @@
 """Users' own rules, and sweeps, on several ranks."""
 
-import re
-import runpy
 from pathlib import Path
 
+import numba
 import pytest
 from mpi4py import MPI
 from support import small, small_words
 
-from mpi_traffic import InputError, open_result, simulate
+from mpi_traffic import InputError, load_case, open_result, simulate
 
 pytestmark = pytest.mark.mpi
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "python.md"
+
+def cautious(speed, leader, gap, density, lam):
+    return speed + (lam if leader < speed else 0.5 * lam) * (leader - speed)
 
 
 @pytest.mark.long
-def test_the_rule_in_the_manual(world):
-    blocks = re.findall(r"```python\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.S)
-    script = Path(f"example-{world.rank}.py")
-    script.write_text(next(block for block in blocks if "njit" in block))
-    made = runpy.run_path(script)
-    result, plain = made["result"], simulate(made["case"])
+def test_a_rule_of_ones_own_uses_all_ranks_and_gives_the_bits_of_one(world):
+    case, rule = load_case("figure6a", {"particles.count": 100_000}), numba.njit(cautious)
+    result, plain = simulate(case, rule=rule), simulate(case)
     assert result.attrs["ranks"] == world.size
     assert result["particles/speed"][-1].mean() < plain["particles/speed"][-1].mean() - 0.02
     if world.leads:
-        assert simulate(made["case"], MPI.COMM_SELF, rule=made["cautious"]).equals(result)
+        assert simulate(case, MPI.COMM_SELF, rule=rule).equals(result)
     world.barrier()
 
 
