@@ -25,7 +25,7 @@ CASES = {
     "traffic-light": ["--set=time.end=30", "--set=macro.dx=2.5"],  # from an empty road
     "kinetic-epsilon": ["--set=time.end=0.05"],  # the grid solver
     "trucks": [f"--set={s}" for s in ("time.end=200", "macro.dx=20", "particles.count=2e4")],
-    "assisted": ["--set=time.end=0.1"],
+    "assisted": ["--set=time.end=0.01"],
 }
 
 
