@@ -81,7 +81,6 @@ def _end_of_class(end: End, road: Road, case: CaseData, speed: Formula, carried:
         end,
         V=there.with_density(("*", "rho", size.tree)),
         seen=seen_from(place, case, road, carried) if end.upstream else (),
-        densities=end.densities,
         mixed=OneOfSeveral(carried.substitute(x=place), share, per_load),
     )
 

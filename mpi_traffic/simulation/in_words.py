@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from mpi_traffic.analysis.columns import aligned
+from mpi_traffic.analysis.scores import with_unit
 from mpi_traffic.loading.case import Case
 from mpi_traffic.simulation.answers import Answers
 from mpi_traffic.simulation.track import Track
@@ -46,10 +47,10 @@ def class_lines(case: Case, tracks: Iterable[Track]) -> list[str]:
     if not case.classes:
         return []
     mass, hours = (" (veh)", " (veh·h)") if case.units else ("", "")
-    time, speed = (f" ({case.unit(kind).strip()})" * bool(case.units) for kind in ("time", "speed"))
-    headings = [f"on the road{mass}", f"mean speed at the end{speed}"]
+    headings = [f"on the road{mass}", with_unit(case, "mean speed at the end", "speed")]
     if case.solved_road.is_open:
-        headings = [f"entered{mass}", f"delay{hours}", f"best trip{time}", f"worst trip{time}"]
+        trips = (with_unit(case, label, "time") for label in ("best trip", "worst trip"))
+        headings = [f"entered{mass}", f"delay{hours}", *trips]
     rows = [["by class", *headings]]
     for track in tracks:
         for name, each in track.classes.items():

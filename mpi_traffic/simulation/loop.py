@@ -150,7 +150,9 @@ class Simulation:
             cautions += [*model.cautions_after(track.solver), *track.cautions()]
         return Outcome(
             distances=self._distances(profiles),
-            balances=[self._balance(track) for track in self.tracks.values()],
+            balances=[
+                self._balance(track, profiles, group) for group, track in self.tracks.items()
+            ],
             steps=particles.steps - first_step if particles else 0,
             imbalance=particles.transfer.worst_imbalance if particles else 1.0,
             seconds=self.team.collect(dict(self.stopwatch.seconds)),
@@ -164,8 +166,11 @@ class Simulation:
             classes=class_lines(self.case, self.tracks.values()),
         )
 
-    def _balance(self, track: Track) -> Balance:
-        case, classes = track.model.case, {n: self._balance(c) for n, c in track.classes.items()}
+    def _balance(self, track: Track, profiles: Profiles, path: str) -> Balance:
+        case = track.model.case
+        classes = {
+            n: self._balance(c, profiles, path + _beneath(n)) for n, c in track.classes.items()
+        }
         moved = (0.0, 0.0) if case.solved_road.keeps_its_mass else track.totals()[:2]
         if self.particles and track.model.group == "particles":
             problem = self.particles.problem
@@ -173,7 +178,7 @@ class Simulation:
             at_start = (problem.classes[case.part_of[1]] if case.part_of else problem).count
             at_end = cast(ParticleSolver, track.solver).count()
             return Balance(at_start, entered, left, at_end, problem.vehicle_mass, classes)
-        at_end = track.profiles()["density"].mean() * case.road.length / case.scales.density
+        at_end = profiles[path]["density"].mean() * case.road.length / case.scales.density
         return Balance(case.mass, moved[0], moved[1], at_end, 1.0, classes)
 
 
